@@ -1,0 +1,1 @@
+"""Networked state estimation with sensor fault detection, isolation and replacement."""

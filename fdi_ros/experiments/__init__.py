@@ -1,0 +1,1 @@
+"""Simulation, replay and baselines, in one process."""

@@ -1,0 +1,1 @@
+"""One node's step: estimate, detect, isolate, recover. No I/O and no clock."""

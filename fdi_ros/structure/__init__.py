@@ -1,0 +1,1 @@
+"""Graphs and observability: parent components, equivalence, placement, rewiring."""
