@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fdi_ros.arrays import Array
+from fdi_ros.logs.options import LogOptions
 
 Link = tuple[str, str]
 """(from, to): the first node sends its a-priori estimate to the second."""
@@ -171,6 +172,7 @@ class Scenario:
     seed: int = 0
     flight: Flight | None = None
     path: Path | None = None
+    log: LogOptions = field(default_factory=LogOptions)
 
     def rows(self, sensors: Iterable[str]) -> Array:
         """The measurement matrices of these sensors, stacked."""
