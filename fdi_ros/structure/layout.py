@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
-from fdi_ros.scenario.model import Link
+from fdi_ros.scenario.model import Link, Scenario
+from fdi_ros.structure.graph import rewire
+from fdi_ros.structure.observability import unseen_count
 
 
 class Layout(NamedTuple):
@@ -22,3 +26,52 @@ class Layout(NamedTuple):
     def sources(self, node: str) -> tuple[str, ...]:
         """A node's in-neighbours."""
         return tuple(sender for sender, receiver in self.links if receiver == node)
+
+
+def layout_for(
+    scenario: Scenario, out: Mapping[str, str] = MappingProxyType({}), lost: frozenset[str] = frozenset()
+) -> Layout:
+    """The layout once some sensors are out and some nodes are lost. Every node gets the same answer on its own.
+
+    `out` maps each sensor that is out to the spare that stands in, or to "". A lost node takes its sensors along;
+    spares on live nodes then come in where they restore observability, and links are added to keep the rest
+    strongly connected.
+    """
+    network = scenario.network
+    nodes = tuple(node for node in network.nodes if node not in lost)
+    hosts: dict[str, str] = {}
+    for sensor in scenario.sensors.values():
+        if not sensor.spare:
+            name, node = _stand_in(scenario, sensor.name, out)
+            if name and node in nodes:
+                hosts.setdefault(name, node)
+    links = network.links
+    if len(nodes) < len(network.nodes):
+        _call_up_spares(scenario, hosts, out, nodes)
+        links = tuple(link for link in links if lost.isdisjoint(link)) + rewire(network, nodes)
+    return Layout(nodes, links, tuple((name, hosts[name]) for name in scenario.sensors if name in hosts))
+
+
+def _stand_in(scenario: Scenario, name: str, out: Mapping[str, str]) -> tuple[str, str]:
+    """The sensor at the end of a chain of replacements, and its node; no name if the chain ends in none."""
+    node = ""
+    for _ in range(len(out) + 1):
+        if name not in scenario.sensors:
+            break
+        node = scenario.sensors[name].node or node
+        if name not in out:
+            return name, node
+        name = out[name]
+    return "", node
+
+
+def _call_up_spares(scenario: Scenario, hosts: dict[str, str], out: Mapping[str, str], nodes: tuple[str, ...]) -> None:
+    """Add to `hosts`, cheapest first, each spare on a live node that shows something which the others do not."""
+    spares = sorted((s for s in scenario.sensors.values() if s.spare and s.node), key=lambda sensor: sensor.cost)
+    unseen = unseen_count(scenario.plant.A, scenario.rows(hosts)) if spares else 0
+    for spare in spares:
+        name, node = _stand_in(scenario, spare.name, out)
+        if unseen and name and name not in hosts and node in nodes:
+            left = unseen_count(scenario.plant.A, scenario.rows([*hosts, name]))
+            if left < unseen:
+                hosts[name], unseen = node, left
