@@ -1,0 +1,162 @@
+"""Turns a run's samples and outputs into its result files."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from fdi_ros.arrays import Array
+from fdi_ros.design.model import Plan
+from fdi_ros.files import atomic_write
+from fdi_ros.report import tables
+from fdi_ros.report.folder import ResultFolder
+from fdi_ros.report.spool import Spool
+from fdi_ros.report.traces import Traces
+from fdi_ros.runtime.records import Event, Output, Sample
+from fdi_ros.scenario.model import Scenario
+
+_TRUTH = -1
+"""The key under which the true state is spooled among the estimates, so that it comes first in its step."""
+_MOST_WARNINGS = 200
+
+
+class Recorder:
+    """Takes samples and outputs in any order, in flat memory. The folder is untouched until `close`."""
+
+    def __init__(self, out_dir: Path | str, scenario: Scenario, plan: Plan, report: bool = True) -> None:
+        self._scenario, self._plan = scenario, plan
+        self._files = ["summary.json", "estimates.csv", "residuals.csv"] + ["report.html"] * report
+        self._folder = ResultFolder(out_dir, self._files)
+        self._nodes = {name: index for index, name in enumerate(scenario.network.nodes)}
+        self._sensors = {name: index for index, name in enumerate(scenario.sensors)}
+        self._traces = Traces(scenario) if report else None
+        self._states = Spool(self._folder.path, len(scenario.plant.states))
+        self._residuals = Spool(self._folder.path, 6)
+        self._readings = Spool(self._folder.path, len(self._traces.probes) if self._traces else 0)
+        self._events: list[tuple[int, Event]] = []
+        self._warnings: dict[str, None] = {}
+        self._summary: dict[str, Any] | None = None
+
+    def __enter__(self) -> Recorder:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self.abort()
+
+    def sample(self, sample: Sample) -> None:
+        """Record what the world did at one step."""
+        if sample.truth is not None:
+            self._states.add([sample.step, _TRUTH, *sample.truth.tolist()])
+        if self._traces and self._traces.probes:
+            self._readings.add([sample.step, 0, *self._traces.probe(sample.readings)])
+
+    def output(self, output: Output) -> None:
+        """Record one step of one node."""
+        node, step = self._nodes[output.node], output.step
+        self._states.add([step, node, *output.estimate.tolist()])
+        for residual in output.residuals:
+            self._residuals.add([step, node, self._sensors[residual.sensor], *residual[1:]])
+        for event in output.events:
+            self._events.append((node, event))
+        for text in output.warnings:
+            self.warn(text)
+
+    def warn(self, text: str) -> None:
+        """Add a warning to the summary, unless it is there already."""
+        full = len(self._warnings) >= _MOST_WARNINGS and text not in self._warnings
+        self._warnings[f"Warnings after the first {_MOST_WARNINGS} were left out." if full else text] = None
+
+    def close(self) -> dict[str, Any]:
+        """Write every file, replace the earlier ones only once all are written, and return the summary."""
+        if self._summary is None:
+            try:
+                with ExitStack() as stack:
+                    files = {name: stack.enter_context(atomic_write(self._folder.path / name)) for name in self._files}
+                    summary = self._write(files)
+                    for file in files.values():
+                        file.flush()
+                if self._traces is None:
+                    self._folder.remove_page()
+                self._summary = summary
+            finally:
+                self.abort()
+        return self._summary
+
+    def abort(self) -> None:
+        """Forget whatever has not been written, and leave earlier results as they were."""
+        for spool in (self._states, self._residuals, self._readings):
+            spool.close()
+        self._folder.undo()
+
+    def _write(self, files: dict[str, IO[str]]) -> dict[str, Any]:
+        scenario, traces, steps = self._scenario, self._traces, self._states.span()
+        nodes, sensors = (list(map(tables.cell, names)) for names in (self._nodes, self._sensors))
+        if traces:
+            traces.begin(steps)
+
+        files["estimates.csv"].write(tables.line(["step", "node", *scenario.plant.states]))
+        total, count = np.zeros((2, len(nodes)))
+        for chunk in self._states.chunks():
+            truths, estimates = chunk[chunk[:, 1] == _TRUTH], chunk[chunk[:, 1] != _TRUTH]
+            files["estimates.csv"].write(tables.estimate_lines(estimates, nodes))
+            known, errors = _squared_errors(estimates, truths)
+            late = known & (estimates[:, 0] >= steps.start + len(steps) // 2)
+            total += np.bincount(estimates[late, 1].astype(int), errors[late], len(nodes))
+            count += np.bincount(estimates[late, 1].astype(int), minlength=len(nodes))
+            if traces:
+                traces.add_states(estimates, truths, errors)
+
+        files["residuals.csv"].write(tables.line(tables.RESIDUAL_COLUMNS))
+        for chunk in self._residuals.chunks():
+            files["residuals.csv"].write(tables.residual_lines(chunk, nodes, sensors))
+            if traces:
+                traces.add_residuals(chunk)
+
+        summary = {
+            "format": 1,
+            "scenario": scenario.name,
+            "steps": len(steps),
+            "events": [event.as_dict() for event in _in_order(self._events)],
+            "warnings": list(self._warnings),
+        }
+        if count.any():
+            summary["msee"] = {name: total[at] / count[at] for name, at in self._nodes.items() if count[at]}
+        summary = tables.plain(summary)
+        files["summary.json"].write(tables.json_text(summary))
+
+        if traces:
+            from fdi_ros.report.run_page import run_page  # Only now: its libraries are slow to load.
+
+            for chunk in self._readings.chunks():
+                traces.add_readings(chunk)
+            files["report.html"].write(run_page(scenario, self._plan, summary, traces))
+        return summary
+
+
+def _squared_errors(estimates: Array, truths: Array) -> tuple[Array, Array]:
+    """For each estimate, whether its step's truth is known, and |x − x̂|² (NaN where it is not)."""
+    if not len(truths):
+        return np.zeros(len(estimates), bool), np.full(len(estimates), np.nan)
+    beside = truths[np.searchsorted(truths[:, 0], estimates[:, 0]).clip(max=len(truths) - 1)]
+    known = beside[:, 0] == estimates[:, 0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return known, np.where(known, np.square(beside[:, 2:] - estimates[:, 2:]).sum(axis=1), np.nan)
+
+
+def _in_order(events: list[tuple[int, Event]]) -> list[Event]:
+    """By step, node and emission. Every node reports a lost or joined node: the first report stands for all."""
+    kept: list[Event] = []
+    latest: dict[str, str] = {}
+    for _, event in sorted(events, key=lambda entry: (entry[1].step, entry[0])):
+        if event.sensor is None and event.node is not None:
+            if latest.get(event.node) == event.kind:
+                continue
+            latest[event.node] = event.kind
+        kept.append(event)
+    return kept

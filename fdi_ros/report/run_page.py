@@ -1,0 +1,147 @@
+"""`report.html` for one run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from fdi_ros.design.model import Plan
+from fdi_ros.report import graphs
+from fdi_ros.report.charts import COLOURS, FULL, HALF, Line, line_chart
+from fdi_ros.report.page import columns, figure, folded, legend, number, page, section, table, tag
+from fdi_ros.report.timeline import Events, event_table, headline, timeline
+from fdi_ros.report.traces import Traces
+from fdi_ros.report.tracks import tracks
+from fdi_ros.runtime.records import Health
+from fdi_ros.scenario.model import Scenario
+
+_SENSORS_OPEN = 6
+_MOST_SHADES = 40
+
+
+def run_page(scenario: Scenario, plan: Plan, summary: Mapping[str, Any], traces: Traces) -> str:
+    """The page's text."""
+    events, warnings = summary["events"], summary["warnings"]
+    faulty = {event["sensor"] for event in events if event["kind"] == "isolated"}
+    facts = {
+        f"steps of {scenario.plant.dt:g} s": f"{summary['steps']:,}",
+        f"nodes, {len(scenario.plant.states)} states": len(scenario.network.nodes),
+        "detector": scenario.detector.rule,
+        "alarms": f"{sum(event['kind'] == 'detected' for event in events):,}",
+        "sensors named": len(faulty),
+    }
+    if "msee" in summary:
+        facts["mean squared error"] = number(float(np.array(list(summary["msee"].values()), float).mean()))
+    sections = [
+        section("Warnings", "", tag("ul", *(tag("li", text) for text in warnings))) if warnings else Markup(),
+        tracks(scenario, traces, faulty),
+        _events(scenario, events, traces.steps),
+        _sensors(scenario, events, traces),
+        _errors(scenario, plan, summary.get("msee", {}), traces),
+        _states(scenario, traces),
+        section(
+            "Network",
+            "Who sends estimates to whom at the start. Sensors are in brackets.",
+            graphs.network(scenario, plan.healthy.layout, faulty),
+        ),
+        section(
+            "System digraph",
+            "An arrow says that one state drives another; self-loops are left out. A parent component drives no "
+            "other, so it needs a sensor of its own. Sensors stand beside the states that they read, spares in "
+            "brackets; in a large plant a dot marks such a state.",
+            graphs.digraph(scenario),
+        ),
+    ]
+    return page(scenario.name, headline(events), facts, sections)
+
+
+def _events(scenario: Scenario, events: Events, steps: range) -> Markup:
+    if not events:
+        return section("Events", "None: no alarm was raised, and no sensor or node fell silent.")
+    return section("Events", "", timeline(events, steps), event_table(events, scenario.plant.dt))
+
+
+def _sensors(scenario: Scenario, events: Events, traces: Traces) -> Markup:
+    """Sensors that were named come first, then others with events."""
+    kinds: dict[str, dict[str, None]] = {name: {} for name in scenario.sensors}
+    for event in events:
+        kinds.get(event["sensor"], {})[event["kind"]] = None
+    watched = [(at, name) for at, name in enumerate(scenario.sensors) if np.isfinite(traces.health.high[at]).any()]
+    watched.sort(key=lambda entry: ("isolated" not in kinds[entry[1]], not kinds[entry[1]]))
+    panels = []
+    for at, name in watched:
+        common: dict[str, Any] = {"shades": _shades(traces, at), "height": 150, "log": None}
+        common["x_range"] = (traces.steps.start, traces.steps.stop - 1)
+        residual = [Line("residual", *traces.residual.line(at), "c0")]
+        threshold = Line("threshold", *traces.threshold.line(at), "red dashed")
+        test = [Line("statistic", *traces.statistic.line(at), "c3"), threshold]
+        charts = columns(
+            figure("Residual |y \N{MINUS SIGN} C x\N{COMBINING CIRCUMFLEX ACCENT}|", line_chart(residual, **common)),
+            figure("Test statistic, and its threshold (dashed)", line_chart(test, key=False, **common)),
+        )
+        panels.append(tag("h3", name, *(tag("span", kind, class_=f"badge {kind}") for kind in kinds[name])) + charts)
+    rest = panels[_SENSORS_OPEN:]
+    return section(
+        "Sensors",
+        "An alarm goes up when a sensor's statistic passes its threshold. Shading gives the sensor's health.",
+        legend({health.name.lower(): health.name.lower() for health in Health if health}),
+        *panels[:_SENSORS_OPEN],
+        folded(f"{len(rest)} more", *rest) if rest else Markup(),
+    )
+
+
+def _shades(traces: Traces, sensor: int) -> list[tuple[float, float, str]]:
+    """The spans in which a sensor was not healthy; where there are very many, over coarser bins."""
+    health, edges = np.nan_to_num(traces.health.high[sensor]).astype(int), traces.health.steps
+    if np.count_nonzero(np.diff(health)) > 2 * _MOST_SHADES:
+        starts = np.arange(0, len(health), len(health) // _MOST_SHADES)
+        health, edges = np.maximum.reduceat(health, starts), edges[starts]
+    edges = np.append(edges, traces.steps.stop)
+    runs = [(value, list(bins)) for value, bins in groupby(range(len(health)), health.__getitem__)]
+    return [(edges[bins[0]], edges[bins[-1] + 1], Health(value).name.lower()) for value, bins in runs if value]
+
+
+def _errors(scenario: Scenario, plan: Plan, msee: Mapping[str, float | None], traces: Traces) -> Markup:
+    if not msee:
+        return Markup()
+    nodes = scenario.network.nodes
+    worst = sorted(msee, key=lambda name: -np.inf if msee[name] is None else -(msee[name] or 0.0))
+    picked = list(nodes) if len(nodes) <= COLOURS else worst[:3]
+    lines = [Line("", *traces.error.line(at), "grey thin") for at, name in enumerate(nodes) if name not in picked]
+    lines += [Line(name, *traces.error.line(nodes.index(name)), f"c{at}") for at, name in enumerate(picked)]
+    rows = [(name, value, float(plan.healthy.nodes[name].variance.sum())) for name, value in msee.items()]
+    return section(
+        "Errors by node",
+        "The distance of each node's estimate from the true state."
+        + (" The three worst nodes are in colour." if len(nodes) > COLOURS else ""),
+        line_chart(lines, log=None, width=FULL, height=230),
+        table(["Node", "Mean squared error, second half", "Expected of the healthy design"], rows),
+    )
+
+
+def _states(scenario: Scenario, traces: Traces) -> Markup:
+    figures = []
+    for state in traces.states:
+        probes = [(at, probe) for at, probe in enumerate(traces.probes) if probe.state == state]
+        lines = [Line(p.sensor, *traces.reading.line(at), f"c{n + 1} thin") for n, (at, p) in enumerate(probes)]
+        lines += [
+            Line("truth", *traces.truth.line(state), "ink"),
+            Line("estimates", *traces.estimate.line(state), "c0"),
+        ]
+        lines = [line for line in lines if not np.isnan(line.y).all()]
+        chart = line_chart(lines, width=FULL if len(traces.states) == 1 else HALF)
+        figures.append(figure(scenario.plant.states[state], chart))
+    if len(figures) < 2:
+        body = Markup().join(figures)
+    else:
+        body = columns(*figures[:4]) + (
+            folded(f"{len(figures) - 4} more", columns(*figures[4:])) if figures[4:] else ""
+        )
+    note = "The span of all nodes' estimates, beside the sensors that read a state directly."
+    if len(figures) < len(scenario.plant.states):
+        note += f" These are the first {len(figures)} states; estimates.csv has all."
+    return section("Estimates", note, body) if figures else Markup()

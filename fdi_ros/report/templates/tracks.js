@@ -1,0 +1,44 @@
+{
+  const drawing = document.getElementById("tracks");
+  const slider = document.getElementById("frame");
+  const button = document.getElementById("play");
+  const heads = drawing.querySelectorAll(".head");
+  const tracks = [...drawing.querySelectorAll("[data-points]")].map((path, index) => ({
+    path, head: heads[index], points: JSON.parse(path.dataset.points), dots: path.classList.contains("dots"),
+  }));
+  const [first, stride, dt] = ["first", "stride", "dt"].map((key) => Number(drawing.dataset[key]));
+  const last = Number(slider.max);
+  let timer = null;
+
+  const show = () => {
+    const frame = Number(slider.value);
+    for (const { path, head, points, dots } of tracks) {
+      const moves = points.slice(0, frame + 1).map((point, index) => {
+        if (!point) return "";
+        return dots || !points[index - 1] ? `M${point}h0` : `L${point}`;
+      });
+      path.setAttribute("d", moves.join(""));
+      head.setAttribute("visibility", points[frame] ? "visible" : "hidden");
+      if (points[frame]) head.setAttribute("transform", `translate(${points[frame]})`);
+    }
+    const step = first + frame * stride;
+    document.getElementById("clock").textContent = `step ${step} · ${(step * dt).toFixed(1)} s`;
+  };
+  const pause = () => {
+    clearInterval(timer);
+    timer = null;
+    button.textContent = "Play";
+  };
+  const play = () => {
+    if (Number(slider.value) === last) slider.value = 0;
+    button.textContent = "Pause";
+    timer = setInterval(() => {
+      slider.stepUp();
+      show();
+      if (Number(slider.value) === last) pause();
+    }, Math.min(200, Math.max(25, 12000 / (last + 1))));
+  };
+  button.addEventListener("click", () => (timer ? pause() : play()));
+  slider.addEventListener("input", () => { pause(); show(); });
+  show();
+}

@@ -1,0 +1,91 @@
+"""A run's events, as a timeline, a table and a sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from markupsafe import Markup
+
+from fdi_ros.report.charts import FULL, Axis, grid, svg
+from fdi_ros.report.page import legend, number, shorten, table, tag
+
+Events = Sequence[Mapping[str, Any]]
+"""As in `summary.json`."""
+
+_MOST_ROWS, _MOST_MARKS = 500, 6000
+_HEIGHTS = {"detected": -7, "ambiguous": -7, "replaced": 7, "removed": 7, "cleared": 7, "node_joined": 7}
+"""Kinds that tend to come within a few steps of each other are drawn at different heights in their lane."""
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Names with commas between, cut short."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def headline(events: Events) -> str:
+    """What the run found, in a sentence or three."""
+    stories: dict[str, dict[str, str]] = {}
+    for event in events:
+        kind = event["kind"]
+        if kind == "isolated":
+            stories.setdefault(event["sensor"], {kind: f"{event['sensor']} was named faulty at step {event['step']:,}"})
+        elif kind in ("replaced", "removed", "cleared") and event["sensor"] in stories:
+            stories[event["sensor"]].setdefault(kind, f"replaced by {event['by']}" if kind == "replaced" else kind)
+    if len(stories) > 3:
+        return f"{len(stories)} sensors were named faulty: {listed(list(stories))}."
+    return " ".join(", then ".join(story.values()) + "." for story in stories.values()) or "No sensor was named faulty."
+
+
+def timeline(events: Events, steps: range) -> Markup:
+    """A lane for each sensor or node that has events. Marks of one kind that would overlap are drawn once."""
+    lanes = {name: 30 * index + 18 for index, name in enumerate(dict.fromkeys(map(_subject, events)))}
+    x, bottom = Axis(steps.start, steps.stop - 1, (130, FULL - 22)), 30 * len(lanes) + 6
+    parts = [grid(x, None, (bottom, 0), "step")]
+    for name, middle in lanes.items():
+        parts.append(tag("text", shorten(name), tag("title", name), x=118, y=middle + 4, class_="end"))
+        parts.append(tag("path", d=f"M130 {middle}H{FULL - 22}", class_="grid"))
+    marks: dict[tuple[str, str, int], Mapping[str, Any]] = {}
+    cell = 3
+    while not marks or (len(marks) > _MOST_MARKS and cell < FULL):
+        marks = {(_subject(e), e["kind"], int(x(e["step"])) // cell): e for e in reversed(events)}
+        cell *= 4
+    for (name, kind, _), event in reversed(marks.items()):
+        place = {"cx": float(x(event["step"])), "cy": lanes[name] + _HEIGHTS.get(kind, 0)}
+        parts.append(tag("circle", tag("title", f"{kind} at {event['step']}"), r=4.5, class_=f"solid {kind}", **place))
+    kinds = {event["kind"]: event["kind"] for event in events}
+    return svg(FULL, bottom + 34, "timeline of events", *parts) + legend(kinds)
+
+
+def event_table(events: Events, dt: float) -> Markup:
+    """The first events, a row each."""
+    rows = [
+        (
+            f"{e['step']:,}",
+            f"{e['step'] * dt:,.2f}",
+            _subject(e),
+            tag("span", e["kind"], class_=f"badge {e['kind']}"),
+            _detail(e),
+        )
+        for e in events[:_MOST_ROWS]
+    ]
+    rest = f"{len(events) - _MOST_ROWS:,} more are in summary.json."
+    shown = table(["Step", "Seconds", "Who", "What", "Detail"], rows)
+    return shown + tag("p", rest, class_="note") if len(events) > _MOST_ROWS else shown
+
+
+def _subject(event: Mapping[str, Any]) -> str:
+    return str(event["sensor"] or f"node {event.get('node')}")
+
+
+def _detail(event: Mapping[str, Any]) -> str:
+    wording = {
+        "by": "by {}".format,
+        "candidates": lambda names: f"one of {listed(names)}",
+        "shape": "looks like {}".format,
+        "size": lambda sizes: f"size {listed([number(size) for size in sizes])}",
+        "onset": "since step {:,}".format,
+        "untrusted": lambda names: f"no longer trusted: {listed(names)}",
+        "detail": str,
+    }
+    return "; ".join(word(event[key]) for key, word in wording.items() if key in event)  # type: ignore[operator]
