@@ -1,0 +1,31 @@
+"""What every compared method offers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from fdi_ros.arrays import Array
+from fdi_ros.runtime.records import Sample
+
+
+class Outcome(NamedTuple):
+    """One step of one method."""
+
+    estimates: Array
+    """A row for each estimator."""
+    ratios: Mapping[str, float]
+    """Statistic over threshold, for each sensor that was tested."""
+    named: tuple[str, ...]
+    """The sensors named faulty at this step."""
+
+
+class Method(Protocol):
+    """Takes one run's samples in order."""
+
+    @property
+    def messages(self) -> int:
+        """How many messages one step takes in the healthy network."""
+
+    def step(self, sample: Sample) -> Outcome:
+        """Estimate and test."""
