@@ -61,7 +61,12 @@ class DecimalMark:
         self._delimiter = delimiter
         self._sure: dict[str, str] = {}
         self._unsure: dict[str, str] = {}
-        self._whole = False
+        self._whole = ""
+
+    @property
+    def evidence(self) -> list[str]:
+        """A few of the cells seen, which say as much as all of them."""
+        return [*self._sure.values(), *self._unsure.values(), self._whole]
 
     def see(self, cells: Iterable[str]) -> None:
         """Take these stripped cells into account."""
@@ -73,7 +78,7 @@ class DecimalMark:
                 elif marks:
                     self._unsure.setdefault("," if "," in cell else ".", cell)
             elif len(cell) == 3 and cell.isdigit():
-                self._whole = True
+                self._whole = cell
 
     def decide(self, path: Path, cure: str) -> str:
         """The mark. Raises InputError, ending in `cure`, where the cells can be read in two ways."""
@@ -111,13 +116,15 @@ def find_delimiter(lines: Sequence[str]) -> str:
         cells = [cell for line in body for cell in split_line(line, delimiter)]
         if delimiter == " ":
             stray = sum(1 for cell in cells if re.search("[,;|]", cell) and not is_number(cell))
-            if 2 * stray >= len(body) or 2 * sum("\t" in line and " " not in line for line in body) > len(body):
+            if 2 * stray >= len(body) or len(cells) <= len(body):
                 return -1
         elif 2 * sum(delimiter in line for line in body) < len(body):
             return -1
         return sum(len(cell) + 1 for cell in cells if is_number(cell) and (delimiter != "," or " " not in cell))
 
-    return max(("\t", ";", "|", ",", " "), key=score)
+    scores = {delimiter: score(delimiter) for delimiter in "\t;|, "}
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] >= 0 else ","
 
 
 def split_rows(lines: Iterable[str], delimiter: str, path: Path, first: int = 1) -> Iterator[Row]:

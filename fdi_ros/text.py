@@ -132,7 +132,9 @@ def _without_labels(rows: list[Row], delimiter: str) -> list[Row]:
         if not any(map(is_number, filled)):
             return any(map(is_word, filled))
         # A title may hold a number; a row with one mistyped entry is no title.
-        return is_word(filled[0]) and (sum(map(is_word, filled)) > 1 or delimiter == " ") and not is_word(rows[-1][1][0])
+        return (
+            is_word(filled[0]) and (sum(map(is_word, filled)) > 1 or delimiter == " ") and not is_word(rows[-1][1][0])
+        )
 
     first = next((index for index, (_, cells) in enumerate(rows) if not is_heading(cells)), len(rows))
     rows = rows[first:]

@@ -28,6 +28,8 @@ class StepRule:
         if 0.55 < place - self._place < 1.45 and abs(place - self._step - 1) < _SLACK:
             self._step += 1
         elif not 0 <= place - self._place <= 0.55 or place > self._step + 0.499:
-            self._step = math.floor(place + 0.501)  # off the half, where rounding would decide for a sensor twice as fast
+            self._step = math.floor(
+                place + 0.501
+            )  # off the half, where rounding would decide for a sensor twice as fast
         self._place = place
         return self._step

@@ -1,0 +1,140 @@
+"""A log once read: its rows in a temporary database on disk, which gives them back by time in constant memory."""
+
+from __future__ import annotations
+
+import sqlite3
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdi_ros.errors import InputError
+from fdi_ros.scenario.model import Source
+
+MOST_COLUMNS = 10_000
+_PACE_ROWS = 50_000
+
+
+class Column(NamedTuple):
+    """One series of values: place `index` of the rows of `stream`."""
+
+    names: tuple[str, ...]
+    """What a scenario may call it, the best first."""
+    stream: int
+    index: int  # type: ignore[assignment]
+    source: Source | None = None
+
+
+class Entry(NamedTuple):
+    """One row of one stream. `line` is its place in its file; `received` and `message` are a bag's."""
+
+    time: float
+    stream: int
+    line: int
+    values: bytes
+    received: float | None = None
+    message: bytes | None = None
+
+
+@dataclass
+class Order:
+    """How the times of one stream run, in the order in which they were written."""
+
+    last: float | None = None
+    forward: int = 0
+    backward: int = 0
+    climbed: float = 0.0
+    worst: float = 0.0
+    worst_line: int = 0
+
+    def see(self, time: float, line: int) -> None:
+        """Take the next time into account."""
+        change = 0.0 if self.last is None else time - self.last
+        self.last = time
+        if change > 0:
+            self.forward += 1
+            self.climbed += change
+        elif change < 0:
+            self.backward += 1
+            if -change > self.worst:
+                self.worst, self.worst_line = -change, line
+
+    @property
+    def restarts(self) -> bool:
+        """Whether time runs forward but for a long jump back. Rows that are shuffled or newest first do not count."""
+        if not self.backward or 3 * self.backward > self.forward:
+            return False
+        return self.worst > min(50 * self.climbed / self.forward, 0.2 * self.climbed) > 0 and self.forward > 8
+
+
+class Recording:
+    """Streams of timed rows. A stream is a wide file, one id of a long file, or a source in a bag."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.columns: list[Column] = []
+        self.streams: list[str] = []
+        """Each stream's file or topic."""
+        self.clock = "seconds"
+        """`seconds`; `steps` where times count steps; `assumed` where nothing says in which unit they are."""
+        self.unit = 1.0
+        """The seconds in one of the stored times' units."""
+        self.left_out: dict[str, str] = {}
+        """Why each column or topic that was not read was not."""
+        self.warnings: list[str] = []
+        self._database = sqlite3.connect("", check_same_thread=False, isolation_level=None)
+        self.query("pragma journal_mode = off")
+        self.query("create table entries (time real, stream integer, line integer, numbers, received real, message)")
+        self.query("begin")
+
+    def new_stream(self, place: str) -> int:
+        """Start a stream, and give its number."""
+        if len(self.columns) > MOST_COLUMNS:
+            raise InputError(f"{self.path}: over {MOST_COLUMNS:,} series, the limit. Choose some with --columns.")
+        self.streams.append(place)
+        return len(self.streams) - 1
+
+    def add(self, entries: Iterable[Entry]) -> None:
+        """Store rows, in any order."""
+        self.query("insert into entries values (?, ?, ?, ?, ?, ?)", entries, many=True)
+
+    def query(self, statement: str, values: Any = (), many: bool = False) -> sqlite3.Cursor:
+        """Run a statement on the table `entries`."""
+        try:
+            return (self._database.executemany if many else self._database.execute)(statement, values)
+        except sqlite3.OperationalError as error:
+            raise InputError(f"{self.path}: cannot sort it on disk ({error}). Set TMPDIR to a roomy folder.") from None
+
+    def rows(self, most: int = -1) -> Iterator[tuple[float, int, array[float]]]:
+        """Time, stream and values of each row, by time. Rows of one time stay in the order of their file."""
+        for time, stream, values in self.query(
+            "select time, stream, numbers from entries order by time, rowid limit ?", (most,)
+        ):
+            yield time, stream, array("d", values)
+
+    def intervals(self) -> list[float]:
+        """The usual time between two values of each column, from the first rows. NaN with fewer than two."""
+        times: list[list[float]] = [[] for _ in self.streams]
+        values: list[list[array[float]]] = [[] for _ in self.streams]
+        for time, stream, row in self.rows(_PACE_ROWS * len(self.streams) // max(len(self.columns), 1) + 100):
+            times[stream].append(time)
+            values[stream].append(row)
+        tables = [(np.array(when), np.array(rows)) for when, rows in zip(times, values, strict=True)]
+        usual = []
+        for column in self.columns:
+            when, table = tables[column.stream]
+            gaps = np.diff(np.unique(when[np.isfinite(table[:, column.index])])) if len(when) else when
+            if not len(gaps):
+                usual.append(np.nan)
+                continue
+            middle = np.sort(gaps)[(len(gaps) - 1) // 2]
+            # A mean, since jitter cancels in it, of the intervals that are not gaps.
+            usual.append(float(gaps[gaps < 1.9 * middle].mean()))
+        return usual
+
+    def close(self) -> None:
+        """Delete the database."""
+        self._database.close()
