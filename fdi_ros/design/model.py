@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from fdi_ros.arrays import Array
 from fdi_ros.structure.layout import Layout
 
+METHODS = ("h2", "lmi")
+STOPS = ("stable", "trace")
+
 
 @dataclass(frozen=True, eq=False)
 class NodeDesign:
@@ -31,9 +34,21 @@ class Design:
     nodes: Mapping[str, NodeDesign]
     spectral_radius: float
     phi: float | None = None
-    """The paper's Φ. Present whenever the scenario's rule is `paper`."""
+    """The paper's Φ. Present whenever the scenario's rule is `paper`, and in any small healthy design."""
     number: int = 0
     """0 for the healthy network; each other layout gets the next number when it is first designed."""
+    phi_exact: bool = False
+    """Whether Φ is ‖P∞‖₂ / N itself, because ‖Â‖₂ ≥ 1 puts the paper's bound on it out of reach."""
+
+
+@dataclass(frozen=True)
+class LmiOptions:
+    """Settings of the paper's Algorithm 1."""
+
+    stop: str = "stable"
+    """`stable` stops once ρ(Â) < 1; `trace` goes on until the objective is within ε of 2nN."""
+    floors: Mapping[str, float] = field(default_factory=dict)
+    """By sensor, a lower bound on the diagonal of C K Cᵀ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +62,4 @@ class Plan:
     thresholds: Mapping[str, float]
     """By sensor, spares included: the calibrated rule's threshold, before the sensor's tolerance."""
     fallbacks: Mapping[Layout, Design] = field(default_factory=dict)
+    lmi: LmiOptions = field(default_factory=LmiOptions)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -49,7 +49,17 @@ def layout_for(
     if len(nodes) < len(network.nodes):
         _call_up_spares(scenario, hosts, out, nodes)
         links = tuple(link for link in links if lost.isdisjoint(link)) + rewire(network, nodes)
-    return Layout(nodes, links, tuple((name, hosts[name]) for name in scenario.sensors if name in hosts))
+    return arranged(scenario, nodes, links, hosts)
+
+
+def arranged(scenario: Scenario, nodes: Collection[str], links: Iterable[Link], hosts: Mapping[str, str]) -> Layout:
+    """These nodes, links and hosts of sensors in the one order that makes equal layouts compare equal."""
+    place = {node: i for i, node in enumerate(scenario.network.nodes)}
+    return Layout(
+        tuple(node for node in place if node in nodes),
+        tuple(sorted(set(links), key=lambda link: (place[link[0]], place[link[1]]))),
+        tuple((name, hosts[name]) for name in scenario.sensors if name in hosts),
+    )
 
 
 def _stand_in(scenario: Scenario, name: str, out: Mapping[str, str]) -> tuple[str, str]:

@@ -35,7 +35,9 @@ def remedy(scenario: Scenario, layout: Layout, sensor: str, unavailable: frozens
     if suffice(others):
         return Remedy("removable")
     barred = {sensor, *in_use, *unavailable}
-    free = [s for s in scenario.sensors.values() if s.spare and s.name not in barred and s.node in (None, *layout.nodes)]
+    free = [
+        s for s in scenario.sensors.values() if s.spare and s.name not in barred and s.node in (None, *layout.nodes)
+    ]
     for cost in sorted({spare.cost for spare in free}):
         able = [spare.name for spare in free if spare.cost == cost and suffice([*others, spare.name])]
         if len(able) > 1:

@@ -1,0 +1,80 @@
+"""The paper's Algorithm 1: a block-diagonal gain by cone complementarity (El Ghaoui, Oustry and AitRami).
+
+    minimise trace(Yₜ X + Xₜ Y)    subject to    [X, Âᵀ; Â, Y] ≻ 0,    [X, I; I, Y] ⪰ 0
+
+over X, Y and K, again and again. The objective falls towards 2nN, where X = Y⁻¹ proves Â stable.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from fdi_ros.arrays import Array
+from fdi_ros.design.loop import Loop
+from fdi_ros.design.problem import Problem
+
+_ROUNDS = 200
+_MARGIN = 1e-2
+"""The first inequality is made strict by asking it of Â / (1 − margin)."""
+_EPSILON = 1e-3
+"""The trace rule stops within this share of 2nN."""
+
+
+def cone_complementarity(problem: Problem, W: Array, stop: str, floors: Array) -> Loop | None:
+    """A stable loop with the weights W, or None. `floors`, (N, m), bounds the diagonal of C K Cᵀ; NaN for no bound."""
+    n, N, size = len(problem.A), len(W), problem.size
+    loop = Loop(problem, np.tile(W, (n, 1, 1)), np.zeros(problem.C.transpose(0, 2, 1).shape))
+    nodes, rows = np.nonzero(problem.used)
+    if not len(nodes):
+        return loop if loop.stable else None
+
+    # The paper's own units, unless they would leave the solver no digits.
+    scale = problem.scale if problem.scale.max() > 100 * problem.scale.min() else np.ones(n)
+    C = problem.C[nodes, rows] * scale
+    lengths = np.linalg.norm(C, axis=1, keepdims=True).clip(1e-300)
+    C = C / lengths
+    open_loop = np.kron(W, problem.A * scale / scale[:, None])
+    sensed = np.einsum("vs,vsk->vk", C, open_loop.reshape(N, n, size)[nodes])
+    gain = cp.Variable((len(nodes), n))
+    entries = (nodes[:, None] * n + np.arange(n)) * len(nodes) + np.arange(len(nodes))[:, None]
+    place = csr_matrix((np.ones(gain.size), (entries.ravel(), np.arange(gain.size))), (size * len(nodes), gain.size))
+    block_gain = cp.reshape(place @ cp.reshape(gain, gain.size, order="C"), (size, len(nodes)), order="C")
+    closed = (open_loop - block_gain @ sensed) / (1 - _MARGIN)
+
+    X, Y = (cp.Variable((size, size), symmetric=True) for _ in range(2))
+    last_X, last_Y = (cp.Parameter((size, size), value=np.eye(size)) for _ in range(2))
+    constraints = [cp.bmat([[X, closed.T], [closed, Y]]) >> 0, cp.bmat([[X, np.eye(size)], [np.eye(size), Y]]) >> 0]
+    constraints += [C[v] @ gain[v] >= floor for v, floor in enumerate(floors[nodes, rows]) if not np.isnan(floor)]
+    program = cp.Problem(cp.Minimize(cp.sum(cp.multiply(last_Y, X) + cp.multiply(last_X, Y))), constraints)
+
+    found, objective = None, np.inf
+    for _ in range(_ROUNDS):
+        if not _solved(program):
+            break
+        gains = np.zeros_like(loop.gains)
+        gains[nodes, :, rows] = gain.value * scale / lengths
+        loop = replace(loop, gains=gains)
+        last_X.value, last_Y.value = X.value, Y.value
+        earlier, objective = objective, 2 * float(np.sum(last_X.value * last_Y.value))
+        found = loop if loop.stable else found
+        if found and (stop == "stable" or objective <= 2 * size * (1 + _EPSILON)):
+            break
+        if abs(earlier - objective) < 1e-6 * objective:
+            break
+    return found
+
+
+def _solved(program: cp.Problem) -> bool:
+    """Each round is checked by its eigenvalues, so a rough answer will do."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            program.solve(solver=cp.SCS, eps_abs=1e-4, eps_rel=1e-4, max_iters=2000, warm_start=True)
+        except cp.SolverError:
+            return False
+    return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
