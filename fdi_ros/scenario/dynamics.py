@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import expm
 
 from fdi_ros.arrays import Array
 
@@ -16,8 +17,6 @@ def discretise(A: Array, B: Array, Q: Array, dt: float) -> tuple[Array, Array, A
     the matrix exponential", 1978. His method forms e^{−A t}, which overflows for a stiff plant, so it is applied
     to a short step that is then doubled.
     """
-    from scipy.linalg import expm
-
     n, m = B.shape
     doublings = math.ceil(math.log2(max(float(np.linalg.norm(A, 1)) * dt, 1.0)))
     short = dt / 2**doublings

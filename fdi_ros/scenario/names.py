@@ -10,7 +10,7 @@ from fdi_ros.scenario.entry import Entry
 
 MAX_NAMES = 2000
 """The most states, sensors or nodes that a scenario may have."""
-RESERVED_NODES = ("design", "plant", "recorder")
+RESERVED_NODES = ("design", "plant", "recorder", "simulator", "pilot", "markers")
 """The package's own ROS nodes, which share a namespace with the estimators."""
 
 _RANGE = re.compile(r"(\D*|.*\D)([0-9]{1,9})\s*\.\.\s*(?:\1)?([0-9]{1,9})")

@@ -13,10 +13,13 @@ from fdi_ros.scenario import matrices, names
 from fdi_ros.scenario.entry import Entry, listing
 from fdi_ros.scenario.model import Link, Network, Partition, Sensor
 from fdi_ros.scenario.run import read_span
+from fdi_ros.structure.graph import adjacency, hop_counts, rewire, strong_parts
 
 _SHAPES = ("ring", "line", "grid", "complete")
 _WEIGHTS = ("optimal", "uniform", "random")
 MAX_LINKS = 100_000
+_MOST_ADVISED = 100
+"""With more nodes than this, finding the links to add would hold up the refusal."""
 
 
 def read_network(entry: Entry, sensors: Mapping[str, Sensor]) -> Network:
@@ -33,7 +36,8 @@ def read_network(entry: Entry, sensors: Mapping[str, Sensor]) -> Network:
     links = _links(keys["links"], nodes, directed, columns)
     radio = _links(keys["radio"], nodes, directed, columns) if keys["radio"] else None
     if unheard := _unheard(nodes, links):
-        raise keys["links"].error(f"the network is not strongly connected: {unheard}. {_cure(nodes, links, radio)}")
+        cure = _cure(Network(nodes, links, directed, radio=radio))
+        raise keys["links"].error(f"the network is disconnected (not strongly connected): {unheard}. {cure}")
     return Network(
         nodes,
         links,
@@ -72,30 +76,28 @@ def _pair(entry: Entry, nodes: tuple[str, ...]) -> Link:
     return ends[0].choice(nodes, "node"), ends[1].choice(nodes, "node")
 
 
-def _reached(start: str, links: Iterable[Link]) -> set[str]:
-    onward: dict[str, list[str]] = {}
-    for sender, receiver in links:
-        onward.setdefault(sender, []).append(receiver)
-    reached, frontier = {start}, {start}
-    while frontier:
-        frontier = {receiver for sender in frontier for receiver in onward.get(sender, ())} - reached
-        reached |= frontier
-    return reached
-
-
 def _unheard(nodes: tuple[str, ...], links: tuple[Link, ...]) -> str | None:
     """Who cannot hear whom, in words; None if the links are strongly connected."""
-    first = nodes[0]
-    downstream, upstream = _reached(first, links), _reached(first, [(b, a) for a, b in links])
-    if cut := [node for node in nodes if node not in downstream]:
+    hears, first = adjacency(nodes, links), nodes[0]
+    if len(strong_parts(hears)) == 1:
+        return None
+    hops = hop_counts(hears)
+    if cut := [node for node, count in zip(nodes, hops[:, 0], strict=True) if count == math.inf]:
         return f"no path leads from {first} to {listing(cut)}"
-    if cut := [node for node in nodes if node not in upstream]:
-        return f"no path leads from {listing(cut)} to {first}"
-    return None
+    cut = [node for node, count in zip(nodes, hops[0], strict=True) if count == math.inf]
+    return f"no path leads from {listing(cut)} to {first}"
 
 
-def _cure(nodes: tuple[str, ...], links: tuple[Link, ...], radio: tuple[Link, ...] | None) -> str:
-    return "Add links, or write 'links: ring'."
+def _cure(network: Network) -> str:
+    if not network.links:
+        return "List links, as in [[a, b], [b, c]], or write 'links: ring'."
+    if len(network.nodes) > _MOST_ADVISED:
+        return "Add links that join them."
+    added = rewire(network, network.nodes)
+    if _unheard(network.nodes, network.links + added):
+        return "No links that network.radio allows would join them: extend it, and add links."
+    pairs = [f"[{a}, {b}]" for at, (a, b) in enumerate(added) if network.directed or (b, a) not in added[:at]]
+    return f"Add {listing(pairs)} to the links."
 
 
 def _weights(entry: Entry, nodes: tuple[str, ...], links: tuple[Link, ...]) -> str | Array:
