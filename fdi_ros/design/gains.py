@@ -13,9 +13,10 @@ from fdi_ros.design.model import Design, LmiOptions
 from fdi_ros.design.problem import Piece, pieces
 from fdi_ros.design.weights import scalar_weights
 from fdi_ros.errors import DesignError
+from fdi_ros.scenario.entry import listing
 from fdi_ros.scenario.model import Scenario
 from fdi_ros.structure.layout import Layout
-from fdi_ros.structure.verify import listed, network_blind_spot, origin
+from fdi_ros.structure.verify import network_blind_spot, origin
 
 THOROUGH = Effort(evaluations=200, work=3.0, tolerance=1e-4)
 QUICK = Effort(evaluations=30, work=0.15, tolerance=1e-3)
@@ -75,5 +76,5 @@ def _failure(scenario: Scenario, piece: Piece, W: Array, method: str, floors: bo
         cure = "Set network.weights to optimal, or add links or sensors."
     searcher = "Algorithm 1" if method == "lmi" else "the design"
     return f"{origin(scenario)}: " + (
-        cause or f"{searcher} found no gains that keep every node's error in {listed(states)} bounded. {cure}"
+        cause or f"{searcher} found no gains that keep every node's error in {listing(states)} bounded. {cure}"
     )

@@ -12,10 +12,11 @@ from fdi_ros.design.limits import blocks, check_size
 from fdi_ros.design.model import METHODS, STOPS, Design, LmiOptions, Plan
 from fdi_ros.detection.calibrate import thresholds
 from fdi_ros.errors import DesignError, InputError
+from fdi_ros.scenario.entry import listing
 from fdi_ros.scenario.model import Scenario
 from fdi_ros.structure.layout import Layout, layout_for
 from fdi_ros.structure.roles import remedy
-from fdi_ros.structure.verify import listed, origin, verify
+from fdi_ros.structure.verify import origin, verify
 
 _FALLBACKS_UP_TO = 2500
 """Sensors and nodes, times the order of the largest block, up to which fallbacks take a few seconds."""
@@ -104,7 +105,7 @@ def _check_options(scenario: Scenario, method: str, lmi: LmiOptions) -> None:
         raise InputError("A stopping rule and a lower bound on C K Cᵀ belong to Algorithm 1. Use --method lmi.")
     for name, floor in lmi.floors.items():
         if name not in scenario.sensors:
-            known = listed(list(scenario.sensors))
+            known = listing(scenario.sensors)
             raise InputError(f"{origin(scenario)}: C K Cᵀ is bounded for {name!r}, but the sensors are {known}.")
         if not np.isfinite(floor):
             raise InputError(f"The lower bound on C K Cᵀ for {name} is {floor}. Give a finite number.")
