@@ -82,8 +82,9 @@ def _part(graph: nx.DiGraph, names: tuple[str, ...], readers: Mapping[int, list[
         sensors = listed([shorten(name) for name in readers.get(state, [])], 3)
         parts.append(_disc(at, size, "c1" if state in in_parents else "grey", f"{names[state]} {sensors}"))
         if small:
-            parts.append(tag("text", shorten(names[state]), x=at.real, y=at.imag, class_="name"))
-            parts.append(tag("text", sensors, x=at.real + 19, y=at.imag + (4 if len(names[state]) < 5 else 20)))
+            above = 0 if len(names[state]) < 5 else 23
+            parts.append(tag("text", shorten(names[state]), x=at.real, y=at.imag - above, class_="name"))
+            parts.append(tag("text", sensors, x=at.real + 19, y=at.imag + 4))
         elif sensors:
             parts.append(tag("circle", cx=at.real, cy=at.imag, r=2.5, class_="solid ink"))
     return svg(width, height, "the system digraph", *parts)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from fdi_ros.report.folder import PAGE_MARK
 
@@ -21,7 +21,7 @@ def tag(name: str, /, *content: object, **attributes: object) -> Markup:
         for key, v in attributes.items()
         if v is not None
     )
-    return Markup("<{0}{1}>{2}</{0}>").format(name, pairs, Markup().join(content))
+    return Markup("<{0}{1}>{2}</{0}>").format(name, pairs, Markup().join(map(escape, content)))
 
 
 def number(value: float | None) -> str:
@@ -74,7 +74,7 @@ def script(name: str) -> Markup:
     return tag("script", Markup(_TEMPLATES.get_template(name).render()))
 
 
-def page(title: str, headline: str, facts: Mapping[str, object], sections: Iterable[Markup]) -> str:
+def page(title: str, headline: str, facts: Mapping[str, object], sections: Iterable[str]) -> str:
     """The whole page: a title, the finding in a sentence, a row of key figures, then the sections."""
     return _TEMPLATES.get_template("page.html").render(
         mark=Markup(PAGE_MARK), title=title, headline=headline, facts=facts, sections=sections

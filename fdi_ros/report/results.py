@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -14,12 +16,10 @@ from fdi_ros.files import atomic_write
 from fdi_ros.report import tables
 from fdi_ros.report.folder import ResultFolder
 from fdi_ros.report.spool import Spool
-from fdi_ros.report.traces import Traces
+from fdi_ros.report.traces import TRUTH, Traces
 from fdi_ros.runtime.records import Event, Output, Sample
 from fdi_ros.scenario.model import Scenario
 
-_TRUTH = -1
-"""The key under which the true state is spooled among the estimates, so that it comes first in its step."""
 _MOST_WARNINGS = 200
 
 
@@ -35,9 +35,11 @@ class Recorder:
         self._traces = Traces(scenario) if report else None
         self._states = Spool(self._folder.path, len(scenario.plant.states))
         self._residuals = Spool(self._folder.path, 6)
-        self._readings = Spool(self._folder.path, len(self._traces.probes) if self._traces else 0)
+        self._first, self._last = math.inf, -math.inf
         self._events: list[tuple[int, Event]] = []
         self._warnings: dict[str, None] = {}
+        self._attached: dict[str, object] = {}
+        self._sections: list[str] = []
         self._summary: dict[str, Any] | None = None
 
     def __enter__(self) -> Recorder:
@@ -51,14 +53,17 @@ class Recorder:
 
     def sample(self, sample: Sample) -> None:
         """Record what the world did at one step."""
+        self._reach(sample.step)
         if sample.truth is not None:
-            self._states.add([sample.step, _TRUTH, *sample.truth.tolist()])
-        if self._traces and self._traces.probes:
-            self._readings.add([sample.step, 0, *self._traces.probe(sample.readings)])
+            self._states.add([sample.step, TRUTH, *sample.truth.tolist()])
+        if self._traces and sample.readings:
+            for row in self._traces.probe(sample):
+                self._states.add(row)
 
     def output(self, output: Output) -> None:
         """Record one step of one node."""
         node, step = self._nodes[output.node], output.step
+        self._reach(step)
         self._states.add([step, node, *output.estimate.tolist()])
         for residual in output.residuals:
             self._residuals.add([step, node, self._sensors[residual.sensor], *residual[1:]])
@@ -71,6 +76,11 @@ class Recorder:
         """Add a warning to the summary, unless it is there already."""
         full = len(self._warnings) >= _MOST_WARNINGS and text not in self._warnings
         self._warnings[f"Warnings after the first {_MOST_WARNINGS} were left out." if full else text] = None
+
+    def attach(self, key: str, value: object, sections: Sequence[str] = ()) -> None:
+        """Add an entry to the summary, and sections made by `page.section` to the top of the page."""
+        self._attached[key] = value
+        self._sections += sections
 
     def close(self) -> dict[str, Any]:
         """Write every file, replace the earlier ones only once all are written, and return the summary."""
@@ -90,12 +100,18 @@ class Recorder:
 
     def abort(self) -> None:
         """Forget whatever has not been written, and leave earlier results as they were."""
-        for spool in (self._states, self._residuals, self._readings):
-            spool.close()
+        self._states.close()
+        self._residuals.close()
         self._folder.undo()
 
+    def _reach(self, step: int) -> None:
+        if not self._first <= step <= self._last:
+            self._first, self._last = min(self._first, step), max(self._last, step)
+
+    @np.errstate(over="ignore", invalid="ignore")
     def _write(self, files: dict[str, IO[str]]) -> dict[str, Any]:
-        scenario, traces, steps = self._scenario, self._traces, self._states.span()
+        scenario, traces = self._scenario, self._traces
+        steps = range(int(self._first), int(self._last) + 1) if self._first <= self._last else range(0)
         nodes, sensors = (list(map(tables.cell, names)) for names in (self._nodes, self._sensors))
         if traces:
             traces.begin(steps)
@@ -103,14 +119,14 @@ class Recorder:
         files["estimates.csv"].write(tables.line(["step", "node", *scenario.plant.states]))
         total, count = np.zeros((2, len(nodes)))
         for chunk in self._states.chunks():
-            truths, estimates = chunk[chunk[:, 1] == _TRUTH], chunk[chunk[:, 1] != _TRUTH]
-            files["estimates.csv"].write(tables.estimate_lines(estimates, nodes))
-            known, errors = _squared_errors(estimates, truths)
-            late = known & (estimates[:, 0] >= steps.start + len(steps) // 2)
-            total += np.bincount(estimates[late, 1].astype(int), errors[late], len(nodes))
-            count += np.bincount(estimates[late, 1].astype(int), minlength=len(nodes))
+            estimated = chunk[:, 1] > TRUTH
+            files["estimates.csv"].write(tables.estimate_lines(chunk[estimated], nodes))
+            known, errors = _errors(chunk)
+            late = estimated & known & (chunk[:, 0] >= steps.start + len(steps) // 2)
+            total += np.bincount(chunk[late, 1].astype(int), np.square(errors[late]).sum(axis=1), len(nodes))
+            count += np.bincount(chunk[late, 1].astype(int), minlength=len(nodes))
             if traces:
-                traces.add_states(estimates, truths, errors)
+                traces.add_states(chunk, errors)
 
         files["residuals.csv"].write(tables.line(tables.RESIDUAL_COLUMNS))
         for chunk in self._residuals.chunks():
@@ -127,26 +143,22 @@ class Recorder:
         }
         if count.any():
             summary["msee"] = {name: total[at] / count[at] for name, at in self._nodes.items() if count[at]}
-        summary = tables.plain(summary)
+        summary = tables.plain(summary | self._attached)
         files["summary.json"].write(tables.json_text(summary))
 
         if traces:
             from fdi_ros.report.run_page import run_page  # Only now: its libraries are slow to load.
 
-            for chunk in self._readings.chunks():
-                traces.add_readings(chunk)
-            files["report.html"].write(run_page(scenario, self._plan, summary, traces))
+            files["report.html"].write(run_page(scenario, self._plan, summary, traces, self._sections))
         return summary
 
 
-def _squared_errors(estimates: Array, truths: Array) -> tuple[Array, Array]:
-    """For each estimate, whether its step's truth is known, and |x − x̂|² (NaN where it is not)."""
-    if not len(truths):
-        return np.zeros(len(estimates), bool), np.full(len(estimates), np.nan)
-    beside = truths[np.searchsorted(truths[:, 0], estimates[:, 0]).clip(max=len(truths) - 1)]
-    known = beside[:, 0] == estimates[:, 0]
-    with np.errstate(over="ignore", invalid="ignore"):
-        return known, np.where(known, np.square(beside[:, 2:] - estimates[:, 2:]).sum(axis=1), np.nan)
+def _errors(rows: Array) -> tuple[Array, Array]:
+    """For each row, whether its step's truth is known, and its difference from that truth, else NaN."""
+    truths = np.vstack([rows[rows[:, 1] == TRUTH], np.full(rows.shape[1], np.nan)])
+    beside = truths[np.searchsorted(truths[:-1, 0], rows[:, 0])]
+    known = beside[:, 0] == rows[:, 0]
+    return known, np.where(known[:, None], rows[:, 2:] - beside[:, 2:], np.nan)
 
 
 def _in_order(events: list[tuple[int, Event]]) -> list[Event]:

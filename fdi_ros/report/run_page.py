@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -23,8 +23,8 @@ _SENSORS_OPEN = 6
 _MOST_SHADES = 40
 
 
-def run_page(scenario: Scenario, plan: Plan, summary: Mapping[str, Any], traces: Traces) -> str:
-    """The page's text."""
+def run_page(scenario: Scenario, plan: Plan, summary: Mapping[str, Any], traces: Traces, first: Sequence[str]) -> str:
+    """The page's text. The sections in `first` come before the run's own."""
     events, warnings = summary["events"], summary["warnings"]
     faulty = {event["sensor"] for event in events if event["kind"] == "isolated"}
     facts = {
@@ -56,7 +56,7 @@ def run_page(scenario: Scenario, plan: Plan, summary: Mapping[str, Any], traces:
             graphs.digraph(scenario),
         ),
     ]
-    return page(scenario.name, headline(events), facts, sections)
+    return page(scenario.name, headline(events), facts, [*first, *sections])
 
 
 def _events(scenario: Scenario, events: Events, steps: range) -> Markup:
@@ -80,7 +80,10 @@ def _sensors(scenario: Scenario, events: Events, traces: Traces) -> Markup:
         threshold = Line("threshold", *traces.threshold.line(at), "red dashed")
         test = [Line("statistic", *traces.statistic.line(at), "c3"), threshold]
         charts = columns(
-            figure("Residual |y \N{MINUS SIGN} C x\N{COMBINING CIRCUMFLEX ACCENT}|", line_chart(residual, **common)),
+            figure(
+                f"Residual |y − C x̂|, at most {number(np.fmax.reduce(traces.residual.high[at]))}",
+                line_chart(residual, **common),
+            ),
             figure("Test statistic, and its threshold (dashed)", line_chart(test, key=False, **common)),
         )
         panels.append(tag("h3", name, *(tag("span", kind, class_=f"badge {kind}") for kind in kinds[name])) + charts)
@@ -126,8 +129,12 @@ def _errors(scenario: Scenario, plan: Plan, msee: Mapping[str, float | None], tr
 def _states(scenario: Scenario, traces: Traces) -> Markup:
     figures = []
     for state in traces.states:
-        probes = [(at, probe) for at, probe in enumerate(traces.probes) if probe.state == state]
-        lines = [Line(p.sensor, *traces.reading.line(at), f"c{n + 1} thin") for n, (at, p) in enumerate(probes)]
+        lines = [
+            Line(probe.sensor, *traces.readings[layer].line(state), f"c{layer + 1} thin")
+            for layer, probes in enumerate(traces.probes)
+            for probe in probes
+            if probe.state == state
+        ]
         lines += [
             Line("truth", *traces.truth.line(state), "ink"),
             Line("estimates", *traces.estimate.line(state), "c0"),

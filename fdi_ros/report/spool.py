@@ -21,8 +21,8 @@ class Spool:
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 - it lives until `close`
         self._width = 2 + values
         self._buffer = array("d")
-        self._blocks: list[tuple[float, float, int, int]] = []
-        """First step, last step, offset and bytes of each block in the file."""
+        self._blocks: list[tuple[float, int, int]] = []
+        """First step, offset and bytes of each block in the file."""
 
     def add(self, row: list[float]) -> None:
         """Park one row."""
@@ -32,19 +32,12 @@ class Spool:
         if len(self._buffer) >= _BLOCK_NUMBERS:
             self._flush()
 
-    def span(self) -> range:
-        """The steps from the first to the last that any row has."""
-        self._flush()
-        if not self._blocks:
-            return range(0)
-        return range(int(min(block[0] for block in self._blocks)), int(max(block[1] for block in self._blocks)) + 1)
-
     def chunks(self) -> Iterator[Array]:
-        """All rows, by step, then key, then arrival. The rows of one step are never split between chunks."""
+        """All rows, by step, then key. The rows of one step are never split between chunks."""
         self._flush()
-        blocks = sorted(self._blocks, key=lambda block: block[0])
+        blocks = sorted(self._blocks)
         held = np.zeros((0, self._width))
-        for index, (_, _, offset, size) in enumerate(blocks):
+        for index, (_, offset, size) in enumerate(blocks):
             self._file.seek(offset)
             held = np.vstack([held, np.frombuffer(self._file.read(size)).reshape(-1, self._width)])
             held = held[np.lexsort((held[:, 1], held[:, 0]))]
@@ -59,7 +52,6 @@ class Spool:
 
     def _flush(self) -> None:
         if self._buffer:
-            steps = self._buffer[:: self._width]
             offset = self._file.seek(0, 2)
-            self._blocks.append((min(steps), max(steps), offset, self._file.write(self._buffer)))
+            self._blocks.append((min(self._buffer[:: self._width]), offset, self._file.write(self._buffer)))
             self._buffer = array("d")

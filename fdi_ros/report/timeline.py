@@ -39,8 +39,10 @@ def headline(events: Events) -> str:
 
 def timeline(events: Events, steps: range) -> Markup:
     """A lane for each sensor or node that has events. Marks of one kind that would overlap are drawn once."""
-    lanes = {name: 30 * index + 18 for index, name in enumerate(dict.fromkeys(map(_subject, events)))}
-    x, bottom = Axis(steps.start, steps.stop - 1, (130, FULL - 22)), 30 * len(lanes) + 6
+    names = dict.fromkeys(map(_subject, events))
+    pitch = 30 if len(names) <= 12 else 15
+    lanes = {name: pitch * index + 18 for index, name in enumerate(names)}
+    x, bottom = Axis(steps.start, steps.stop - 1, (130, FULL - 22)), pitch * len(lanes) + 12
     parts = [grid(x, None, (bottom, 0), "step")]
     for name, middle in lanes.items():
         parts.append(tag("text", shorten(name), tag("title", name), x=118, y=middle + 4, class_="end"))
@@ -51,8 +53,12 @@ def timeline(events: Events, steps: range) -> Markup:
         marks = {(_subject(e), e["kind"], int(x(e["step"])) // cell): e for e in reversed(events)}
         cell *= 4
     for (name, kind, _), event in reversed(marks.items()):
-        place = {"cx": float(x(event["step"])), "cy": lanes[name] + _HEIGHTS.get(kind, 0)}
-        parts.append(tag("circle", tag("title", f"{kind} at {event['step']}"), r=4.5, class_=f"solid {kind}", **place))
+        place = {
+            "cx": float(x(event["step"])),
+            "cy": lanes[name] + _HEIGHTS.get(kind, 0) * pitch / 30,
+            "r": pitch / 10 + 1.5,
+        }
+        parts.append(tag("circle", tag("title", f"{kind} at {event['step']}"), class_=f"solid {kind}", **place))
     kinds = {event["kind"]: event["kind"] for event in events}
     return svg(FULL, bottom + 34, "timeline of events", *parts) + legend(kinds)
 

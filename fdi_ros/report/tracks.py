@@ -12,7 +12,7 @@ from fdi_ros.arrays import Array
 from fdi_ros.report.charts import COLOURS, FULL, HALF, Axis, Line, grid, line_chart, path, svg
 from fdi_ros.report.page import columns, figure, legend, script, section, shorten, tag
 from fdi_ros.report.traces import Traces
-from fdi_ros.scenario.model import Scenario, Vehicle
+from fdi_ros.scenario.model import Scenario
 
 _HEIGHT = 430
 _ROWS, _COLUMNS = (_HEIGHT - 34, 8), (58, FULL - 22)
@@ -27,10 +27,9 @@ def tracks(scenario: Scenario, traces: Traces, faulty: Collection[str]) -> Marku
         return Markup()
     steps = np.array(traces.frames, float)
     flat = all(len(vehicle.axes) > 1 for vehicle in vehicles)
-    layers = np.stack([traces.true_track, traces.measured_track, traces.estimated_track])
-    layers[~(np.abs(layers) < 1e100)] = np.nan
-    across = np.stack([layers[..., v.position[0]] if flat else steps + 0 * layers[..., 0] for v in vehicles])
-    up = np.stack([layers[..., v.position[1 if flat else 0]] for v in vehicles])
+    layers = [np.where(np.abs(track) < 1e100, track, np.nan) for track in traces.tracks]
+    across = np.stack([track[..., 0] if flat else steps + 0 * track[..., 0] for track in layers])
+    up = np.stack([track[..., 1 if flat else 0] for track in layers])
     if np.isnan(across + up).all():
         return Markup()
     x, y = _axes(across, up, flat)
@@ -68,8 +67,8 @@ def tracks(scenario: Scenario, traces: Traces, faulty: Collection[str]) -> Marku
     timing = {"data_first": traces.frames.start, "data_stride": traces.frames.step, "data_dt": repr(scenario.plant.dt)}
     key = {vehicle.name: f"c{index}" for index, vehicle in enumerate(vehicles) if len(vehicles) <= COLOURS}
     key |= {f"readings of {traces.fix(vehicle)}": "red" for vehicle in marked[:4]}
-    shown = (marked or list(vehicles))[:4] if np.isfinite(layers[0]).any() else []
-    errors = [_errors(vehicle, steps, layers, HALF if len(shown) > 1 else FULL) for vehicle in shown]
+    shown = (marked or list(vehicles))[:4] if np.isfinite(up[:, 0]).any() else []
+    errors = [_errors(v.name, vehicles.index(v), traces, HALF if len(shown) > 1 else FULL) for v in shown]
     return section(
         "Tracks",
         "Broad band: the truth. Dots: position fixes. Thin line: the vehicle's estimate of itself."
@@ -97,10 +96,9 @@ def _axes(across: Array, up: Array, same_scale: bool) -> tuple[Axis, Axis]:
     return Axis(*x, _COLUMNS), Axis(*y, _ROWS)
 
 
-def _errors(vehicle: Vehicle, steps: Array, layers: Array, width: int) -> Markup:
-    truth, measured, estimated = layers[..., vehicle.position]
+def _errors(name: str, index: int, traces: Traces, width: int) -> Markup:
     lines = [
-        Line("its position fix", steps, np.linalg.norm(measured - truth, axis=1), "red dots"),
-        Line("its estimate", steps, np.linalg.norm(estimated - truth, axis=1), "c0"),
+        Line("its position fix", *traces.fix_error.line(index), "red dots"),
+        Line("its estimate", *traces.own_error.line(index), "c0"),
     ]
-    return figure(f"{vehicle.name}: distance from the true position", line_chart(lines, width=width, height=160))
+    return figure(f"{name}: distance from the true position", line_chart(lines, width=width, height=160))

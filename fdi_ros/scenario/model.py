@@ -178,6 +178,12 @@ class Scenario:
         """The measurement matrices of these sensors, stacked."""
         return np.vstack([np.zeros((0, len(self.plant.states))), *(self.sensors[name].C for name in sensors)])
 
+    def node_of(self, vehicle: Vehicle) -> str:
+        """The node on board a vehicle: its namesake, else the host of a sensor of it alone, else the first node."""
+        own = {*vehicle.position, *vehicle.velocity}
+        hosts = (s.node for s in self.sensors.values() if own.issuperset(np.flatnonzero(s.C.any(axis=0)).tolist()))
+        return vehicle.name if vehicle.name in self.network.nodes else next(filter(None, hosts), self.network.nodes[0])
+
     @cached_property
     def identity(self) -> str:
         """A digest of the model, sensors and links: what all nodes of one team, and their design, must agree on."""
