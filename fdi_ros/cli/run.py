@@ -1,0 +1,116 @@
+"""fdi run."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+import click
+
+from fdi_ros.cli.account import print_account
+from fdi_ros.cli.log_options import log_options
+from fdi_ros.cli.options import design_option, out_option, progress_bar, report_option, scenario_argument, seed_option
+from fdi_ros.cli.planning import plan_for
+from fdi_ros.errors import FdiError, InputError
+from fdi_ros.logs.options import LogOptions
+from fdi_ros.report.results import Recorder
+from fdi_ros.ros.isolation import private_network
+from fdi_ros.ros.processes import NAMESPACE, Settings, describe
+from fdi_ros.scenario.load import load_scenario
+from fdi_ros.scenario.model import Scenario, as_recorded
+
+
+@click.command()
+@scenario_argument
+@out_option
+@seed_option
+@click.option("--log", metavar="LOG", help="Play this bag or CSV in place of the simulated plant.")
+@click.option(
+    "--sim",
+    type=click.Choice(["mujoco", "external"]),
+    help="Fly the scenario's vehicles in MuJoCo, or in a simulator that you start.",
+)
+@click.option("--live", is_flag=True, help="Read the sensors' own topics, with no plant, until Ctrl-C.")
+@click.option("--use-sim-time", is_flag=True, help="With --live: follow /clock.")
+@click.option("--lockstep", is_flag=True, help="Step as fast as messages arrive, with the results of a simulation.")
+@design_option
+@report_option
+@log_options
+def command(
+    scenario_name: str,
+    out: Path,
+    seed: int | None,
+    log: str | None,
+    sim: str | None,
+    live: bool,
+    use_sim_time: bool,
+    lockstep: bool,
+    design_file: Path | None,
+    no_report: bool,
+    log_options: LogOptions,
+) -> None:
+    """Run real ROS 2 nodes, a process each. Ctrl-C ends the run and keeps the results so far.
+
+    On simulated or logged data the run stays on loopback, in a ROS domain of its own, unless ROS_DOMAIN_ID is set.
+    """
+    scenario = load_scenario(scenario_name)
+    if use_sim_time and not live:
+        raise InputError("--use-sim-time is for --live. Other runs bring their own time.")
+    if log_options.given() and log is None:
+        raise InputError("there are flags for reading a log, but no log. Give one with --log.")
+    settings = Settings(
+        scenario=str(scenario.path),
+        out=str(out),
+        seed=seed,
+        lockstep=lockstep,
+        design=str(design_file or ""),
+        use_sim_time=use_sim_time or sim == "external",
+        log=log or "",
+        log_options=json.dumps(log_options.given()),
+        live=live,
+    )
+    if log is not None and Path(log).resolve() in {
+        (out / name).resolve() for name in ("estimates.csv", "residuals.csv")
+    }:
+        raise InputError(f"{log}: the results would replace this log. Give another --out.")
+    if log is not None or live:
+        scenario = as_recorded(scenario)
+    world = None
+    if sim:
+        from fdi_ros.ros.sim.processes import world as simulated_world
+
+        world = simulated_world(scenario, sim, lockstep)
+    processes = describe(scenario, settings, world)
+    try:
+        from fdi_ros.ros.running import run_processes
+    except ImportError as error:
+        raise FdiError(f"ROS 2 cannot be loaded ({error}). Install with pip, or source the built workspace.") from None
+    steps, warnings = _check_inputs(scenario, log, log_options, live)
+    plan = plan_for(scenario, design_file)
+    outside = live or sim == "external"
+    with Recorder(out, scenario, plan, not no_report) as recorder, private_network(own_domain=not outside) as variables:
+        os.environ.update({} if live else variables)
+        domain = os.environ.get("ROS_DOMAIN_ID", "0")
+        click.echo(f"Starting {len(processes) - 1} ROS nodes under {NAMESPACE}, with ROS_DOMAIN_ID={domain}.", err=True)
+        for warning in warnings:
+            recorder.warn(warning)
+        with progress_bar("Running", steps) as bar:
+            failure = run_processes(scenario, plan, processes, recorder, lambda n: bar.update(n - bar.n), outside)
+    print_account(recorder.close(), out)
+    if failure:
+        raise FdiError(f"the run broke off, and the results end there: {failure}")
+
+
+def _check_inputs(scenario: Scenario, log: str | None, options: LogOptions, live: bool) -> tuple[int | None, list[str]]:
+    """Refuse a bad log or source before any node starts. Gives the number of steps, and the log's warnings."""
+    from fdi_ros.logs.bag import is_bag
+    from fdi_ros.logs.read import read_log
+    from fdi_ros.ros.topics import sources_of
+
+    if live or (log is not None and is_bag(log)):
+        sources_of(scenario, scenario.sensors)
+    if log is None:
+        return None if live else scenario.steps, []
+    with read_log(log, scenario, options) as samples:
+        return sum(1 for _ in samples), samples.warnings

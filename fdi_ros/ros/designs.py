@@ -1,0 +1,104 @@
+"""The designs that an estimator holds: from a file, from the design node, or both."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from fdi_ros import msg
+from fdi_ros.design.file import read_plan
+from fdi_ros.design.model import Design, Plan
+from fdi_ros.errors import InputError
+from fdi_ros.ros import qos, wire
+from fdi_ros.ros.shell import Shell
+from fdi_ros.srv import GetGains
+from fdi_ros.structure.layout import Layout
+
+_RETRY = 2.0
+"""Seconds after which an unanswered request is sent again."""
+_ABSENT = 15.0
+"""Seconds without a design node after which a node in lockstep no longer waits for one."""
+
+
+def plan_from_file(shell: Shell) -> Plan | None:
+    """The plan in the file that the parameter `design` names, if it names one."""
+    path = shell.parameter("design", "", "A file of 'fdi design' to start from.")
+    return read_plan(path, shell.scenario) if path else None
+
+
+def fetch_plan(shell: Shell, client: Any, node: str) -> Plan:
+    """The healthy network's plan from the design node, however late that starts."""
+    scenario, rounds = shell.scenario, 0
+    while True:
+        if shell.wait(client.service_is_ready, _RETRY):
+            answer = client.call_async(GetGains.Request(node=node))
+            if shell.wait(answer.done, _RETRY):
+                break
+            client.remove_pending_request(answer)
+        if (rounds := rounds + 1) % 5 == 0:
+            shell.log.warning("Waiting for design/get_gains. Start the design node, or set the parameter 'design'.")
+    reply = answer.result()
+    if reply.design.scenario != scenario.identity:
+        raise InputError(
+            f"{scenario.path}: the design node runs another scenario: its plant, sensors or links differ. "
+            "Give every node the same file, and each team a namespace of its own."
+        )
+    if (healthy := wire.design_of(reply.design, scenario)) is None:
+        raise InputError(f"{scenario.path}: the design node gave no design: {reply.message}")
+    return Plan(scenario.identity, reply.method, healthy, dict(zip(reply.watched, reply.thresholds, strict=False)))
+
+
+class HeldDesigns:
+    """Gives the design of a layout. One that it lacks it asks for: in lockstep it then waits, else it gives None."""
+
+    def __init__(self, shell: Shell) -> None:
+        self._shell = shell
+        self._client = shell.node.create_client(GetGains, "design/get_gains")
+        self.plan = plan_from_file(shell) or fetch_plan(shell, self._client, shell.name)
+        self._held: dict[Layout, Design | None] = {**self.plan.fallbacks, self.plan.healthy.layout: self.plan.healthy}
+        self._issued: dict[Layout, Any] = {}
+        """Messages that have not been needed yet, and so have not been read."""
+        self._request: Any = None
+        self._asked = -math.inf
+        shell.subscribe(msg.Design, "design/issued", self._hold, qos.KEPT)
+
+    def __len__(self) -> int:
+        return len(self._held) + len(self._issued)
+
+    @property
+    def served(self) -> bool:
+        """Whether a design node is there."""
+        return "design" not in self._shell.ended and self._client.service_is_ready()
+
+    def __call__(self, layout: Layout) -> Design | None:
+        if layout in self._held:
+            return self._held[layout]
+        seen = time.monotonic()
+        while layout not in self._issued:
+            if self._client.service_is_ready():
+                self._ask(layout)
+                seen = time.monotonic()
+            if not self._shell.lockstep or "design" in self._shell.ended or time.monotonic() > seen + _ABSENT:
+                return None
+            self._shell.wait(lambda: layout in self._issued, 0.2, serve=False)
+        try:
+            design = wire.design_of(self._issued.pop(layout), self._shell.scenario)
+        except (InputError, ValueError) as error:
+            self._shell.log.warning(f"A design on design/issued was dropped: {error}")
+            return None
+        return self._held.setdefault(layout, design)
+
+    def _ask(self, layout: Layout) -> None:
+        """The answer is not needed: the design comes on design/issued, to all nodes at once."""
+        if self._request and self._request[0] == layout and time.monotonic() < self._asked + _RETRY:
+            return
+        if self._request:
+            self._client.remove_pending_request(self._request[1])
+        answer = self._client.call_async(GetGains.Request(node=self._shell.name, layout=wire.layout_message(layout)))
+        self._request, self._asked = (layout, answer), time.monotonic()
+
+    def _hold(self, message: Any) -> None:
+        layout = wire.layout_of(message.layout)
+        if message.scenario == self.plan.scenario and layout not in self._held:
+            self._issued[layout] = message

@@ -1,0 +1,172 @@
+"""The estimator node: a thin shell round `runtime.node.Node`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from fdi_ros.errors import InputError
+from fdi_ros.experiments.radio import Radio
+from fdi_ros.ros import qos
+from fdi_ros.ros.designs import HeldDesigns
+from fdi_ros.ros.diagnostics import ERROR, OK, STALE, WARN, Diagnostics, Status
+from fdi_ros.ros.inputs import LiveInputs, NumberedInputs
+from fdi_ros.ros.links import Links
+from fdi_ros.ros.outputs import Outputs
+from fdi_ros.ros.shell import Shell
+from fdi_ros.runtime.node import Node
+from fdi_ros.runtime.records import Event, Health, Output
+from fdi_ros.scenario.entry import suggestion
+from fdi_ros.srv import SelectSensor
+
+_LEVELS = {Health.HEALTHY: OK, Health.SUSPECT: WARN, Health.FAULTY: ERROR, Health.SILENT: STALE, Health.EXCLUDED: WARN}
+_INPUTS = ("live", "plant", "bag", "table")
+_DROPPED = {
+    "malformed": "have the wrong size, or hold NaN",
+    "foreign": "belong to another scenario. Give every node the same file, and each team its own namespace",
+}
+
+
+class Estimator:
+    """Waits for a step to be due, then for its neighbours until the deadline, and goes on with what it has."""
+
+    def __init__(self, shell: Shell) -> None:
+        self._shell, scenario, name = shell, shell.scenario, shell.name
+        if name not in scenario.network.nodes:
+            raise InputError(
+                f"{scenario.path}: it has no node '{name}'. Start each estimator with --ros-args -r __node:=NAME. "
+                + suggestion(name, scenario.network.nodes)
+            )
+        usual = "live" if any(sensor.source for sensor in scenario.sensors.values()) else "plant"
+        kind = shell.parameter("inputs", usual, "Where readings come from: live, plant, or a played bag or table.")
+        if kind not in _INPUTS or (kind == "live" and shell.lockstep):
+            raise InputError(f"{name}: parameter inputs: give {', '.join(_INPUTS[shell.lockstep :])}, not '{kind}'.")
+        self._deadline = shell.parameter("deadline", 0.5, "How long to wait for neighbours, as a share of a step.")
+        if self._deadline >= 1:
+            raise InputError(f"{name}: parameter deadline: it is a share of a step, so give less than 1.")
+        self._outputs = Outputs(shell)
+        self._designs = HeldDesigns(shell)
+        self._node = node = Node(scenario, self._designs.plan, name, self._designs)
+        self._inputs = (
+            LiveInputs(shell, node.sensors) if kind == "live" else NumberedInputs(shell, node.sensors, kind == "bag")
+        )
+        self._links = Links(shell, node, self._inputs.hear, Radio(scenario, shell.seed) if kind == "plant" else None)
+        self._output: Output | None = None
+        self._condition: object = None
+        self._counters: Counter[str] = Counter()
+        self._hints: dict[str, str] = {}
+        self._news: list[str] = []
+        self._served: bool | None = None
+        self._changes: list[str] = []
+        self._diagnostics = Diagnostics(shell, self._statuses)
+        shell.every(0.25, self._look_around)
+        for verb, action in (("exclude", node.exclude), ("readmit", node.readmit)):
+            shell.node.create_service(SelectSensor, f"{name}/{verb}", partial(self._select, action))
+        shell.node.create_service(Trigger, f"{name}/reset", self._reset)
+
+    def spin(self) -> None:
+        """Step until stopped."""
+        shell, inputs, links, last, jumps = self._shell, self._inputs, self._links, -1, 0
+        if isinstance(inputs, NumberedInputs):
+            shell.wait(lambda: links.connected or inputs.started)
+            shell.report_progress(-1)
+        while True:
+            step = inputs.next_step(last)
+            if step <= last or shell.jumps_back > jumps:
+                jumps = shell.jumps_back
+                self._node.reset()
+                self._news.append(f"{shell.name}: time went back after step {last}, so it starts afresh.")
+            if shell.lockstep:
+                timely = shell.wait(partial(links.complete, step))
+            else:
+                timely = shell.wait_for_time(partial(inputs.due, step + self._deadline), partial(links.complete, step))
+            sample = inputs.sample(step)
+            links.deliver(step)
+            output = self._node.step(step, sample.readings, sample.u)
+            links.send()
+            self._publish(output, late=not timely or not (shell.lockstep or shell.steady() < inputs.due(step + 1)))
+            links.retune(step + 1)
+            if shell.lockstep and step % (qos.DEPTH // 8) == 0:
+                shell.report_progress(step)
+            last = step
+
+    def _publish(self, output: Output, late: bool) -> None:
+        name = self._shell.name
+        if output.events or output.warnings or self._news or self._changes:
+            events = [self._explained(event) for event in output.events]
+            events += [Event(output.step, kind, node="design", reporter=name) for kind in self._changes]
+            output = output._replace(events=tuple(events), warnings=(*output.warnings, *self._news))
+            self._news, self._changes = [], []
+            for event in events:
+                self._shell.log.info(
+                    f"Step {event.step}: {event.sensor or event.node}: {event.kind}. {event.detail or ''}"
+                )
+            for warning in output.warnings:
+                self._shell.log.warning(warning)
+        self._output = output
+        self._outputs.publish(output, late)
+        self._counters["late steps"] += late
+        condition = ([r.health for r in output.residuals], output.design, self._node.lost, self._node.unseen)
+        if condition != self._condition:
+            self._condition = condition
+            self._diagnostics.publish()
+
+    def _explained(self, event: Event) -> Event:
+        if event.kind == "silent" and event.sensor and (hint := self._inputs.hint(event.sensor)):
+            self._hints[event.sensor] = hint
+            return replace(event, detail=hint)
+        return event
+
+    def _look_around(self) -> None:
+        served = self._designs.served
+        if self._served is not None and served != self._served:
+            self._changes.append("node_joined" if served else "node_lost")
+        if served or self._served is not None:
+            self._served = served
+        for kind, count in self._links.counters.items():
+            if count and kind not in self._counters:
+                self._counters[kind] = 0
+                self._news.append(f"{self._shell.name} drops messages that {_DROPPED[kind]}.")
+
+    def _select(self, action: Callable[[str], None], request: Any, response: Any) -> Any:
+        try:
+            action(request.sensor)
+            response.success = True
+        except InputError as error:
+            response.message = str(error)
+        return response
+
+    def _reset(self, _: Any, response: Any) -> Any:
+        self._node.reset()
+        response.success = True
+        return response
+
+    def _statuses(self) -> list[Status]:
+        node, output = self._node, self._output
+        if output is None:
+            why = "use_sim_time is set, but nothing comes on /clock" if self._shell.clock_silent else "No step yet"
+            return [Status("estimator", WARN, why, {})]
+        troubles = [
+            *[f"Cannot see {', '.join(node.unseen)}"] * bool(node.unseen),
+            *[f"Has lost {', '.join(sorted(node.lost))}"] * bool(node.lost),
+            *["Has lost the design node"] * (self._served is False),
+        ]
+        counts = node.counters + self._links.counters + self._inputs.counters + self._counters
+        values = {"step": output.step, "design": output.design, "designs held": len(self._designs), **counts}
+        level = ERROR if node.unseen else WARN if troubles else OK
+        statuses = [Status("estimator", level, ". ".join(troubles) or "Estimating", values)]
+        for r in output.residuals:
+            hint = f". {self._hints[r.sensor]}" if r.health == Health.SILENT and r.sensor in self._hints else ""
+            details = {"residual": r.residual, "statistic": r.statistic, "threshold": r.threshold, "used": r.used}
+            statuses.append(Status(f"sensor {r.sensor}", _LEVELS[r.health], r.health.name.capitalize() + hint, details))
+        return statuses
+
+
+def run(shell: Shell) -> None:
+    """Estimate until stopped."""
+    Estimator(shell).spin()

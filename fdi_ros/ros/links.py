@@ -1,0 +1,98 @@
+"""An estimator's radio: its own prior out, and those of the nodes that it listens to in."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from fdi_ros import msg
+from fdi_ros.detection.horizon import table_shape
+from fdi_ros.experiments.radio import Radio
+from fdi_ros.ros import qos, wire
+from fdi_ros.ros.shell import Shell
+from fdi_ros.runtime.node import Node
+from fdi_ros.runtime.records import Prior
+
+
+class Links:
+    """Subscribes to exactly `node.sources`, and holds each prior back until the step that it is for.
+
+    With a `radio`, priors are also lost and delayed as the scenario says, exactly as in simulation.
+    """
+
+    def __init__(self, shell: Shell, node: Node, hear: Callable[[str, int], None], radio: Radio | None) -> None:
+        self._shell, self._node, self._hear, self._radio = shell, node, hear, radio
+        self._shape = table_shape(shell.scenario)
+        self._publisher = shell.node.create_publisher(msg.Prior, f"{shell.name}/prior", qos.STREAM)
+        self._subscriptions: dict[str, Any] = {}
+        self._since: dict[str, int] = {}
+        """By source, the first step that is wanted of it."""
+        self._newest: dict[str, int] = {}
+        self._inbox: dict[str, deque[tuple[int, Prior]]] = {}
+        """By source: each prior, after the step at which it is handed over."""
+        self._sources: tuple[str, ...] = ()
+        self.counters: Counter[str] = Counter()
+        self.retune(0)
+
+    @property
+    def connected(self) -> bool:
+        """Whether every source that is still running has been discovered."""
+        node, ended = self._shell.node, self._shell.ended
+        return all(name in ended or node.count_publishers(s.topic_name) for name, s in self._subscriptions.items())
+
+    def send(self) -> None:
+        """Publish the node's latest prior."""
+        self._publisher.publish(wire.prior_message(self._node.prior))
+
+    def retune(self, step: int) -> None:
+        """Follow the node's choice of sources, from this step on."""
+        if (sources := self._node.sources) == self._sources:
+            return
+        self._sources, quality = sources, qos.STREAM if self._shell.lockstep else qos.LOSSY
+        for name in [name for name in self._subscriptions if name not in sources]:
+            self._shell.unsubscribe(self._subscriptions.pop(name))
+        for name in sources:
+            if name not in self._subscriptions:
+                self._inbox.setdefault(name, deque(maxlen=2 * qos.DEPTH))
+                self._since[name], self._newest[name] = step, 0
+                callback = partial(self._take, name)
+                self._subscriptions[name] = self._shell.subscribe(msg.Prior, f"{name}/prior", callback, quality)
+
+    def complete(self, step: int) -> bool:
+        """Whether there is nothing more to wait for at this step."""
+        if self._shell.lockstep:
+            return all(self._newest[name] >= step or name in self._shell.ended for name in self._sources)
+        self.deliver(step)
+        return all(self._newest[name] == step for name in self._node.awaited(step))
+
+    def deliver(self, step: int) -> None:
+        """Hand over what is due by this step. What is implausibly early goes too, for the node to count."""
+        for inbox in self._inbox.values():
+            for _ in range(len(inbox)):
+                due, prior = inbox.popleft()
+                if step < due <= step + qos.DEPTH:
+                    inbox.append((due, prior))
+                else:
+                    self._node.receive(prior)
+
+    def _take(self, source: str, message: Any) -> None:
+        ours = message.scenario == self._shell.scenario.identity
+        try:
+            prior = wire.prior_of(message, self._shape)
+        except ValueError:
+            prior = None
+        if prior is None or prior.sender != source:
+            self.counters["malformed" if ours else "foreign"] += 1
+            return
+        delay = 0
+        if ours:
+            self._hear(source, prior.step - 1)
+            self._newest[source] = prior.step
+            if self._shell.lockstep and prior.step < self._since[source]:
+                return  # from the topic's history: sent before this node listened
+            if self._radio:
+                delay = self._radio.delay(source, self._shell.name, prior.step)
+        if delay is not None:
+            self._inbox[source].append((prior.step + delay, prior))

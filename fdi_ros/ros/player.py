@@ -1,0 +1,55 @@
+"""The player: stands in for the plant with a log. A bag's own messages go out again on their own topics."""
+
+from __future__ import annotations
+
+import json
+from collections import deque
+from functools import partial
+
+from fdi_ros.errors import InputError
+from fdi_ros.logs.bag import is_bag
+from fdi_ros.logs.options import LogOptions
+from fdi_ros.logs.read import Log, read_log
+from fdi_ros.ros import qos
+from fdi_ros.ros.feeder import Feeder, Messages
+from fdi_ros.ros.shell import Shell
+from fdi_ros.ros.topics import message_class, sources_of
+
+_MOST_A_STEP = 10
+"""Of one topic. A node uses only the last valid one, and more could overflow a queue in lockstep."""
+
+
+class _Republisher:
+    def __init__(self, shell: Shell, log: Log) -> None:
+        sources = sources_of(shell.scenario, shell.scenario.sensors).values()
+        self._publish = {
+            topic: shell.node.create_publisher(kind, topic, qos.KEPT).publish
+            for topic, kind in {source.topic: message_class(source) for source in sources}.items()
+        }
+        self._as_typed = {topic.lstrip("/"): topic for topic in self._publish}
+        self._messages = log.messages()
+        self._next = next(self._messages, None)
+
+    def __call__(self, step: int) -> Messages:
+        due: dict[str, deque[bytes]] = {}
+        while self._next and self._next[0] <= step:
+            message = self._next[1]
+            topic = self._as_typed[message.topic.lstrip("/")]
+            due.setdefault(topic, deque(maxlen=_MOST_A_STEP)).append(message.data)
+            self._next = next(self._messages, None)
+        return [(topic, partial(self._publish[topic], data)) for topic, queue in due.items() for data in queue]
+
+
+def run(shell: Shell) -> None:
+    """Play the log."""
+    path = shell.parameter("log", "", "The log to play: a bag, a CSV file or a folder of them.")
+    text = shell.parameter("log_options", "{}", "How to read it: the scenario's log section, as JSON.")
+    if not path:
+        raise InputError(f"{shell.name}: the parameter 'log' is not set. Give it with --ros-args -p log:=PATH.")
+    try:
+        options = LogOptions(**{k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(text).items()})
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(f'{shell.name}: parameter log_options: expected JSON such as {{"time": "t"}}.') from None
+    with read_log(path, shell.scenario, options) as log:
+        messages = _Republisher(shell, log) if is_bag(path) else None
+        Feeder(shell).play(log, messages=messages)

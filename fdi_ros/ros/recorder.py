@@ -1,0 +1,120 @@
+"""The recorder: collects every node's steps, and the truth where there is one, into the result files."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fdi_ros.errors import InputError
+from fdi_ros.msg import Ended, Readings, Record
+from fdi_ros.report.results import Recorder
+from fdi_ros.ros import qos, wire
+from fdi_ros.ros.designs import fetch_plan, plan_from_file
+from fdi_ros.ros.loop import Stopped
+from fdi_ros.ros.shell import Shell
+from fdi_ros.srv import GetGains
+
+_STRAGGLERS = 5.0
+"""Seconds of quiet after the end of a paced world, after which no more steps are expected."""
+
+
+class Collector:
+    """Hands what comes to a `Recorder`, and tells the others who has ended early."""
+
+    def __init__(self, shell: Shell, recorder: Recorder) -> None:
+        self._shell, self._recorder = shell, recorder
+        self.last = dict.fromkeys(shell.scenario.network.nodes, -1)
+        """The last step of each node."""
+        self._made: Counter[str] = Counter()
+        self._late: Counter[str] = Counter()
+        self._skipped: Counter[str] = Counter()
+        self._end: int | None = None
+        self._told = self._sampled = -1
+        self._heard = time.monotonic()
+        self._ended = shell.node.create_publisher(Ended, "recorder/ended", qos.STATE)
+        for node in self.last:
+            shell.subscribe(Record, f"{node}/record", partial(self._take_record, node), qos.KEPT)
+        shell.subscribe(Readings, "plant/truth", self._take_sample, qos.KEPT)
+
+    def announce_end(self, name: str, how: str) -> None:
+        """Say that a process is gone, so that no one waits for it."""
+        self._shell.ended.add(name)
+        self._ended.publish(Ended(names=sorted(self._shell.ended)))
+        step = self.last.get(name, max(self.last.values()))
+        self._recorder.warn(f"The process of {name} {how} {f'after step {step}' if step >= 0 else 'at the start'}.")
+
+    def collect(self, until: Callable[[], object] = bool) -> None:
+        """Go on until the world has ended and every node has caught up, a signal comes, or the condition holds."""
+        self._shell.report_progress(-1)
+        try:
+            self._shell.wait(lambda: self._finished() or until())
+        except Stopped:
+            if self._sampled >= 0:
+                self._recorder.warn(f"The run was stopped early, at step {max(self.last.values())}.")
+        for name, counts in (("Late", self._late), ("Skipped", self._skipped)):
+            if +counts:
+                shares = ", ".join(f"{n} of {self._made[k] + self._skipped[k]} at {k}" for k, n in (+counts).items())
+                self._recorder.warn(f"{name} steps: {shares}.")
+
+    def watch_graph(self) -> None:
+        """Take a node whose topic has gone for ended. DDS takes some 20 s to notice a killed process."""
+        for node, step in self.last.items():
+            topic = self._shell.node.resolve_topic_name(f"{node}/record")
+            if step >= 0 and node not in self._shell.ended and not self._shell.node.count_publishers(topic):
+                self.announce_end(node, "went away")
+
+    def _finished(self) -> bool:
+        steps = [step for node, step in self.last.items() if node not in self._shell.ended]
+        slowest = min(steps, default=-1)
+        if self._shell.lockstep and slowest >= self._told + qos.DEPTH // 8:
+            self._told = slowest
+            self._shell.report_progress(slowest)
+        if self._end is None:
+            return not steps
+        return slowest >= self._end - 1 or (not self._shell.lockstep and time.monotonic() > self._heard + _STRAGGLERS)
+
+    def _take_record(self, node: str, record: Any) -> None:
+        scenario = self._shell.scenario
+        if not len(record.state) == len(record.variance) == len(scenario.plant.states) or any(
+            residual.sensor not in scenario.sensors for residual in record.residuals
+        ):
+            self._recorder.warn(f"Steps on {node}/record that belong to another scenario were left out.")
+        elif record.step > self.last[node]:
+            self._skipped[node] += record.step - self.last[node] - 1 if self._made[node] else 0
+            self._made[node] += 1
+            self._late[node] += record.late
+            self.last[node], self._heard = record.step, time.monotonic()
+            self._recorder.output(wire.output_of(node, record))
+
+    def _take_sample(self, message: Any) -> None:
+        if message.end:
+            self._end, self._heard = message.step, time.monotonic()
+        elif message.step > self._sampled:
+            with suppress(ValueError):
+                self._recorder.sample(wire.sample_of(message, self._shell.scenario))
+                self._sampled = message.step
+
+
+def run(shell: Shell) -> None:
+    """Record a run, write its results, and end."""
+    from fdi_ros.cli.account import print_account
+
+    out = shell.parameter("out", "", "The folder for the results.")
+    report = shell.parameter("report", True, "Whether to write report.html.")
+    if not out:
+        raise InputError(f"{shell.name}: the parameter 'out' is not set. Give it with --ros-args -p out:=FOLDER.")
+    first = shell.scenario.network.nodes[0]
+    plan = plan_from_file(shell) or fetch_plan(shell, shell.node.create_client(GetGains, "design/get_gains"), first)
+    with Recorder(out, shell.scenario, plan, report) as recorder:
+        collector = Collector(shell, recorder)
+        if shell.lockstep:
+            shell.every(1.0, collector.watch_graph)
+        collector.collect()
+        if max(collector.last.values()) < 0:
+            raise Stopped  # Nothing was recorded, so earlier results stay.
+        print_account(recorder.close(), Path(out))

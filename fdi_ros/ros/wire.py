@@ -1,0 +1,193 @@
+"""Our values as ROS messages, and back."""
+
+from __future__ import annotations
+
+import json
+from array import array
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from fdi_ros import msg
+from fdi_ros.arrays import Array
+from fdi_ros.design.file import design_from_dict, design_to_dict
+from fdi_ros.design.model import Design
+from fdi_ros.runtime.records import Event, Health, Output, Prior, Residual, Sample, Verdict
+from fdi_ros.scenario.model import Scenario
+from fdi_ros.structure.layout import Layout
+
+
+def doubles(values: Array) -> array[float]:
+    """An array as a `float64[]` field takes it at once, without a look at each number."""
+    return array("d", values.astype(float, copy=False).tobytes())
+
+
+def prior_message(prior: Prior) -> Any:
+    """The relayed readings go without their empty cells."""
+    held = ~np.isnan(prior.readings)
+    columns = held.any(axis=0).nonzero()[0]
+    return msg.Prior(
+        sender=prior.sender,
+        scenario=prior.scenario,
+        step=int(prior.step),
+        design=int(prior.design),
+        settled=bool(prior.settled),
+        state=doubles(prior.state),
+        columns=array("I", columns.tolist()),
+        present=array("B", np.packbits(held[:, columns]).tobytes()),
+        values=doubles(prior.readings[held]),
+        heard=array("q", prior.heard.tolist()),
+        verdicts=[
+            msg.Verdict(
+                sensor=v.sensor,
+                issued=int(v.issued),
+                health=int(v.health),
+                doubt_from=int(v.doubt_from),
+                doubt_until=int(v.doubt_until),
+                out=bool(v.out),
+                effective=int(v.effective),
+                spare=v.spare,
+            )
+            for v in prior.verdicts
+        ],
+    )
+
+
+def prior_of(message: Any, shape: tuple[int, int]) -> Prior:
+    """Raises ValueError if the relayed readings do not make a table of this shape, or a verdict is unknown."""
+    columns, values = np.asarray(message.columns), np.asarray(message.values)
+    cells = shape[0] * len(columns)
+    if len(message.present) != (cells + 7) // 8 or (cells and columns.max() >= shape[1]):
+        raise ValueError("the table of readings has the wrong size")
+    held = np.zeros(shape, bool)
+    held[:, columns] = np.unpackbits(np.asarray(message.present), count=cells).reshape(shape[0], len(columns))
+    if np.count_nonzero(held) != len(values) or not np.isfinite(values).all():
+        raise ValueError("the relayed readings are not a finite number for each cell")
+    readings = np.full(shape, np.nan)
+    readings[held] = values
+    verdicts = tuple(
+        Verdict(v.sensor, v.issued, Health(v.health), v.doubt_from, v.doubt_until, v.out, v.effective, v.spare)
+        for v in message.verdicts
+    )
+    return Prior(
+        message.sender,
+        message.scenario,
+        message.step,
+        message.design,
+        message.settled,
+        np.asarray(message.state),
+        readings,
+        np.asarray(message.heard, np.int64),
+        verdicts,
+    )
+
+
+def event_message(event: Event, header: Any) -> Any:
+    """Fields that are not set stay empty."""
+    words = ("kind", "sensor", "node", "by", "shape", "reporter", "detail")
+    return msg.FaultEvent(
+        header=header,
+        step=int(event.step),
+        onset=-1 if event.onset is None else int(event.onset),
+        size=[float(value) for value in event.size],
+        candidates=list(event.candidates),
+        untrusted=list(event.untrusted),
+        **{name: getattr(event, name) or "" for name in words},
+    )
+
+
+def event_of(message: Any) -> Event:
+    """The inverse of `event_message`."""
+    values: dict[str, Any] = {field.name: getattr(message, field.name) for field in fields(Event)}
+    values |= {name: tuple(values[name]) for name in ("size", "candidates", "untrusted")}
+    values["onset"] = None if message.onset < 0 else message.onset
+    return Event(**{name: None if value == "" else value for name, value in values.items()})
+
+
+def residual_message(residual: Residual) -> Any:
+    """One sensor's status."""
+    return msg.Residual(
+        sensor=residual.sensor,
+        residual=float(residual.residual),
+        statistic=float(residual.statistic),
+        threshold=float(residual.threshold),
+        health=int(residual.health),
+        used=bool(residual.used),
+    )
+
+
+def output_of(node: str, record: Any) -> Output:
+    """What a node's step gave, from its Record."""
+    return Output(
+        node,
+        record.step,
+        np.asarray(record.state),
+        np.asarray(record.variance),
+        record.design,
+        tuple(
+            Residual(r.sensor, r.residual, r.statistic, r.threshold, Health(r.health), r.used) for r in record.residuals
+        ),
+        tuple(map(event_of, record.events)),
+        tuple(record.warnings),
+    )
+
+
+def readings_message(sample: Sample, sensors: Iterable[str], truth: bool = False) -> Any:
+    """The share of a sample that these sensors have."""
+    names = [name for name in sensors if name in sample.readings]
+    message = msg.Readings(step=sample.step, sensors=names)
+    for name in names:
+        message.values.extend(sample.readings[name].tolist())
+    if sample.u is not None:
+        message.u = doubles(sample.u)
+    if truth and sample.truth is not None:
+        message.truth = doubles(sample.truth)
+    return message
+
+
+def sample_of(message: Any, scenario: Scenario) -> Sample:
+    """Raises ValueError if the message does not fit the scenario."""
+    values, readings, first = np.asarray(message.values), {}, 0
+    for name in message.sensors:
+        if name not in scenario.sensors:
+            raise ValueError(f"there is no sensor {name}")
+        readings[name] = values[first : (first := first + scenario.sensors[name].size)]
+    states, inputs = scenario.plant.B.shape
+    if first != len(values) or len(message.u) not in (0, inputs) or len(message.truth) not in (0, states):
+        raise ValueError("it has the wrong number of values")
+    u, truth = (np.asarray(numbers) if numbers else None for numbers in (message.u, message.truth))
+    return Sample(message.step, readings, u, truth)
+
+
+def layout_message(layout: Layout) -> Any:
+    """Pairs go as two lists."""
+    return msg.Layout(
+        nodes=list(layout.nodes),
+        senders=[link[0] for link in layout.links],
+        receivers=[link[1] for link in layout.links],
+        sensors=[host[0] for host in layout.hosts],
+        hosts=[host[1] for host in layout.hosts],
+    )
+
+
+def layout_of(message: Any) -> Layout:
+    """The inverse of `layout_message`."""
+    links = tuple(zip(message.senders, message.receivers, strict=False))
+    return Layout(tuple(message.nodes), links, tuple(zip(message.sensors, message.hosts, strict=False)))
+
+
+def design_message(scenario: Scenario, layout: Layout, design: Design | None) -> Any:
+    """A design, or word that this layout has none."""
+    return msg.Design(
+        scenario=scenario.identity,
+        number=design.number if design else -1,
+        layout=layout_message(layout),
+        json=json.dumps(design_to_dict(design), separators=(",", ":")) if design else "",
+    )
+
+
+def design_of(message: Any, scenario: Scenario) -> Design | None:
+    """Raises InputError or ValueError if the message holds no valid design."""
+    return design_from_dict(json.loads(message.json), scenario) if message.json else None
