@@ -44,6 +44,7 @@ class Series(list[Any]):
 def parse_document(text: str, file: str) -> Any:
     """The one document in `text`. Tabs may indent, as long as their width does not change the meaning."""
     text = re.sub(r"\r\n?", "\n", text).translate(_PLAIN)
+    text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.MULTILINE)
     tab = re.search(r"^ *\t[ \t]*[^\s#]", text, re.MULTILINE)
     if not tab:
         return _parse(text.replace("\t", " "), file)
@@ -113,7 +114,9 @@ class _Builder:
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|bool|seq|map)", event.tag):
             raise self._error(event, f"the tag {event.tag} is not supported. Write plain numbers, names and lists.")
         if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in ("", "~", "null") else event.value.strip()
+            # A section may be left empty. A setting that is has probably lost its value, so its reader must see that.
+            absent = not event.style and (event.value in ("~", "null") or (not event.value and depth < 2))
+            value = None if absent else event.value.strip()
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._series(depth + 1)
         else:

@@ -66,8 +66,8 @@ class Entry:
 
     def expected(self, what: str, cure: str = "") -> InputError:
         """The error for a value that is absent or of the wrong kind."""
-        if not self:
-            return self.error(f"this is missing. Give {what}.")
+        if self.is_blank:
+            return self.error(f"this is {'empty' if self else 'missing'}. Give {what}.")
         found = "a mapping" if isinstance(self.value, Mapping) else "a list" if self.is_list else self.shown
         return self.error(f"expected {what}, but found {found}. {cure}".strip())
 
@@ -76,6 +76,11 @@ class Entry:
         """A single value as a message quotes it."""
         text = str(self.value)
         return repr(text if len(text) <= 70 else text[:67] + "...")
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether this is absent, or a key with nothing after it."""
+        return self.value is None or (isinstance(self.value, str) and not self.value)
 
     @property
     def is_list(self) -> bool:
@@ -101,9 +106,9 @@ class Entry:
         """An entry for each of these keys, given or not. Any other key is refused."""
         given: dict[str, Entry] = {}
         for name, item in self.named(f"settings as 'key: value' ({listing(keys)})") if self else ():
-            if not item and re.fullmatch(r"[0-9]+([eE][-+]?[0-9]+)?", name.value):
+            if item.is_blank and re.fullmatch(r"[0-9]+([eE][-+]?[0-9]+)?", name.value):
                 raise name.error(f"stray {name.shown} after a comma. Write decimals with a point, as in 0.5.")
-            if not item and ":" in name.value:
+            if item.is_blank and ":" in name.value:
                 raise name.error(f"{name.shown} needs a space after its colon.")
             key = name.choice(keys, "key")
             if key in given:

@@ -13,7 +13,7 @@ from fdi_ros.scenario import matrices, names
 from fdi_ros.scenario.entry import Entry, listing
 from fdi_ros.scenario.model import Link, Network, Partition, Sensor
 from fdi_ros.scenario.run import read_span
-from fdi_ros.structure.graph import adjacency, hop_counts, rewire, strong_parts
+from fdi_ros.structure.graph import adjacency, hop_counts, strong_parts
 
 _SHAPES = ("ring", "line", "grid", "complete")
 _WEIGHTS = ("optimal", "uniform", "random")
@@ -93,11 +93,11 @@ def _cure(network: Network) -> str:
         return "List links, as in [[a, b], [b, c]], or write 'links: ring'."
     if len(network.nodes) > _MOST_ADVISED:
         return "Add links that join them."
-    added = rewire(network, network.nodes)
-    if _unheard(network.nodes, network.links + added):
+    from fdi_ros.structure.links import links_to_add  # Its solver is slow to load, and only a refusal needs it.
+
+    if not (added := links_to_add(network)):
         return "No links that network.radio allows would join them: extend it, and add links."
-    pairs = [f"[{a}, {b}]" for at, (a, b) in enumerate(added) if network.directed or (b, a) not in added[:at]]
-    return f"Add {listing(pairs)} to the links."
+    return f"Add {listing([f'[{sender}, {receiver}]' for sender, receiver in added.links])} to the links."
 
 
 def _weights(entry: Entry, nodes: tuple[str, ...], links: tuple[Link, ...]) -> str | Array:

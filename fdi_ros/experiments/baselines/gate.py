@@ -5,7 +5,7 @@ from __future__ import annotations
 from scipy.special import chdtri
 
 from fdi_ros.experiments.baselines.kalman import CentralFilter, CentralModel
-from fdi_ros.experiments.baselines.method import Outcome
+from fdi_ros.experiments.baselines.method import Outcome, naming
 from fdi_ros.runtime.records import Sample
 from fdi_ros.scenario.model import Scenario
 
@@ -40,4 +40,4 @@ class InnovationGate:
                 self._rejected.discard(name)
                 kalman.correct(update, innovation)
         named = tuple(name for name in ratios if name in self._rejected - before)
-        return Outcome(kalman.advance(sample.u), ratios, named)
+        return Outcome(kalman.advance(sample.u), ratios, naming(sample.step, named))

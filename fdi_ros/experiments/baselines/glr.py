@@ -15,7 +15,7 @@ from scipy.special import chdtri
 
 from fdi_ros.arrays import Array
 from fdi_ros.experiments.baselines.kalman import CentralFilter, CentralModel, Update
-from fdi_ros.experiments.baselines.method import Outcome
+from fdi_ros.experiments.baselines.method import Outcome, naming
 from fdi_ros.runtime.records import Sample
 from fdi_ros.scenario.model import Scenario
 from fdi_ros.structure.layout import layout_for
@@ -41,7 +41,8 @@ class CentralTest:
     def named(self, samples: Iterable[Sample]) -> Iterator[tuple[int, str]]:
         """(step, sensor) for each sensor named in these samples, as soon as it is."""
         run = self.start()
-        return ((sample.step, name) for sample in samples for name in run.step(sample).named)
+        events = (event for sample in samples for event in run.step(sample).events)
+        return ((event.step, str(event.sensor)) for event in events if event.kind == "isolated")
 
     def thresholds(self, sensors: tuple[str, ...]) -> dict[str, float]:
         """For each of these sensors in use, the level that its healthy statistic rises through at the set rate."""
@@ -101,7 +102,7 @@ class CentralRun:
             if not kalman.drowned:
                 ratios, named = self._judge()
         self._shift = kalman.model.A @ self._shift
-        return Outcome(kalman.advance(sample.u), ratios, named)
+        return Outcome(kalman.advance(sample.u), ratios, naming(sample.step, named))
 
     def _gather(self, update: Update, innovation: Array, present: tuple[str, ...]) -> None:
         unit = np.eye(self._d.shape[1])

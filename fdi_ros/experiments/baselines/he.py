@@ -17,7 +17,7 @@ import math
 import networkx as nx
 import numpy as np
 
-from fdi_ros.experiments.baselines.method import Outcome
+from fdi_ros.experiments.baselines.method import Outcome, naming
 from fdi_ros.runtime.records import Sample
 from fdi_ros.scenario.model import Scenario
 
@@ -64,7 +64,7 @@ class SecureFilter:
         self._priors = estimates @ self._plant.A.T + (0 if sample.u is None else self._plant.B @ sample.u)
         named = tuple(name for name, ratio in ratios.items() if ratio > 1 and name not in self._alarmed)
         self._alarmed.update(named)
-        return Outcome(estimates, ratios, named)
+        return Outcome(estimates, ratios, naming(sample.step, named))
 
     def _advance_threshold(self) -> None:
         count, norm, noise = len(self._priors), self._norm, PROCESS_BOUND + NOISE_BOUND

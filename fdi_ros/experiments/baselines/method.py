@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Protocol
 
 from fdi_ros.arrays import Array
-from fdi_ros.runtime.records import Sample
+from fdi_ros.runtime.records import Event, Sample
 
 
 class Outcome(NamedTuple):
@@ -16,8 +16,12 @@ class Outcome(NamedTuple):
     """A row for each estimator."""
     ratios: Mapping[str, float]
     """Statistic over threshold, for each sensor that was tested."""
-    named: tuple[str, ...]
-    """The sensors named faulty at this step."""
+    events: tuple[Event, ...]
+
+
+def naming(step: int, sensors: Iterable[str]) -> tuple[Event, ...]:
+    """The events of a method that names a sensor as soon as its alarm goes up."""
+    return tuple(Event(step, kind, sensor) for sensor in sensors for kind in ("detected", "isolated"))
 
 
 class Method(Protocol):
