@@ -11,10 +11,10 @@ import numpy as np
 from fdi_ros.arrays import Array
 from fdi_ros.design.bound import paper_thresholds
 from fdi_ros.design.model import Plan
+from fdi_ros.detection.alarm import Alarm
 from fdi_ros.detection.horizon import horizon, relay
 from fdi_ros.detection.monitor import Estimate
 from fdi_ros.errors import InputError
-from fdi_ros.runtime.alarm import Alarm
 from fdi_ros.runtime.consensus import Consensus
 from fdi_ros.runtime.exchange import Exchange
 from fdi_ros.runtime.gate import Gate
@@ -66,8 +66,7 @@ class Station:
         for name in self._own:
             sensor = scenario.sensors[name]
             if name in charge and name not in self._watches:
-                rate = scenario.detector.false_alarm
-                alarm = Alarm(name, self._plan.thresholds[name], rate, sensor.tolerance, 2 * radius + 8)
+                alarm = Alarm(scenario, name, self._plan.thresholds[name])
                 self._watches[name], self._gates[name] = Watch(self._host, sensor, alarm), Gate(sensor, radius + 4)
         self._watches = {name: self._watches[name] for name in self._own if name in charge}
         self._wild = min((self._gates[name].limit for name in self._watches), default=math.inf)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fdi_ros.arrays import Array
+from fdi_ros.detection.alarm import Alarm
 from fdi_ros.detection.hypotheses import Hypothesis
 from fdi_ros.detection.isolate import Blame, Finding
 from fdi_ros.detection.monitor import Monitor, Row
 from fdi_ros.errors import InputError
-from fdi_ros.runtime.alarm import Alarm
 from fdi_ros.runtime.correction import Correction
 from fdi_ros.runtime.pulse import Pulse
 from fdi_ros.runtime.records import Event, Health, Verdict

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from fdi_ros.detection.bank import AGES, CYCLE
 from fdi_ros.detection.calibrate import NAMING_MARGIN, REARM, noise_threshold
+from fdi_ros.detection.horizon import relay
 from fdi_ros.detection.isolate import Blame, Finding, inquire
 from fdi_ros.detection.monitor import Monitor
+from fdi_ros.scenario.model import Scenario
 
 _EAGER_STEPS = 40
 """An alarm that stays open longer is looked into at every fourth step."""
@@ -14,10 +16,12 @@ _EAGER_STEPS = 40
 class Alarm:
     """One episode lasts from a crossing of the threshold until REARM steps have passed under it."""
 
-    def __init__(self, sensor: str, threshold: float, false_alarm: float, tolerance: float, patience: int) -> None:
-        self._sensor, self._tolerance, self.patience = sensor, tolerance, patience
-        self.threshold = threshold * tolerance
-        self._noise_scale = threshold / noise_threshold(false_alarm)
+    def __init__(self, scenario: Scenario, sensor: str, threshold: float) -> None:
+        self._sensor, self._tolerance = sensor, scenario.sensors[sensor].tolerance
+        self.threshold = threshold * self._tolerance
+        self.patience = 2 * relay(scenario).radius + 8
+        """Steps to leave for a neighbour's verdict, or for more evidence, before speaking up anyway."""
+        self._noise_scale = threshold / noise_threshold(scenario.detector.false_alarm)
         self._began = self._last = self._next_inquiry = self._evidence_from = 0
         self.up = False
         self.statistic = 0.0
