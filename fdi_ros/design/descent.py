@@ -13,13 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from fdi_ros.arrays import Array
-from fdi_ros.design.loop import Loop, Noise
-from fdi_ros.design.response import Response, respond
+from fdi_ros.design.loop import Loop
+from fdi_ros.design.response import Response
 
 JITTER = 1e-5
 _MEMORY = 20
-_TAME = 0.03
-"""A weight of −1 costs this share of the error that one step's noise brings through that state's message."""
+_LARGEST_HESSIAN = 2e7
+"""Entries in the weights' part of the preconditioner. Past this, as in a huge complete network, they stay as given."""
+_TAME = 5.0
+"""A negative weight w costs this times w² times the error variance of its state at its node."""
 
 
 class _Variables:
@@ -29,6 +31,7 @@ class _Variables:
         self._loop = loop
         hears = loop.problem.hears
         width = int(hears.sum(axis=1).max()) if free_weights else 0
+        width *= loop.problem.size * width**2 <= _LARGEST_HESSIAN
         self._own = np.arange(len(hears))[:, None]
         self._sources = np.argsort(~hears, axis=1, kind="stable")[:, :width]
         self._real = hears[self._own, self._sources]
@@ -75,16 +78,19 @@ class _Variables:
         return point[: gains.size].reshape(gains.shape), point[gains.size :].reshape(gains.shape[1], *self._real.shape)
 
 
-def descend(start: Loop, noise: Noise, steps: int, evaluations: int, free_weights: bool, tolerance: float) -> Loop:
-    """Improve a stable loop whose responses last about `steps` steps.
+def descend(
+    start: Loop, evaluate: Callable[[Loop], Response], evaluations: int, free_weights: bool, tolerance: float
+) -> tuple[Loop, float]:
+    """A loop of lower cost, and that cost.
 
     It stops after that many evaluations of the cost, or when five iterations gain less than `tolerance` of it.
-    Negative weights are penalised: they take differences of messages, which a lost message upsets.
+    Negative weights are penalised: they gain a few per cent by taking differences of messages, but with them a ring
+    of ten vehicles diverges once a fifth of the messages are lost.
     """
     variables = _Variables(start, free_weights)
-    response: Response | None = respond(start, noise, steps, JITTER)
+    response: Response | None = evaluate(start)
     if response is None or not np.isfinite(response.cost):
-        return start
+        return start, np.inf
     stiffness = (_TAME * free_weights * start.problem.importance[:, None] * response.moments.variance)[:, :, None]
     point, loop = variables.of(start), start
     costs = [response.cost + _wildness(loop, stiffness)]
@@ -101,7 +107,7 @@ def descend(start: Loop, noise: Noise, steps: int, evaluations: int, free_weight
         while evaluations > 0 and response is None and -(move @ slope) > 1e-3 * tolerance * costs[-1]:
             evaluations -= 1
             trial = variables.loop(point + move)
-            response = respond(trial, noise, steps, JITTER)
+            response = evaluate(trial)
             cost = response.cost + _wildness(trial, stiffness)
             if cost <= costs[-1] + 1e-4 * (move @ slope):
                 point, loop = point + move, trial
@@ -110,7 +116,7 @@ def descend(start: Loop, noise: Noise, steps: int, evaluations: int, free_weight
                 move, response = 0.3 * move, None
         if len(costs) > 5 and costs[-6] - costs[-1] < tolerance * costs[-1]:
             break
-    return loop
+    return loop, costs[-1]
 
 
 def _wildness(loop: Loop, stiffness: Array) -> float:

@@ -10,16 +10,13 @@ from fdi_ros.design.h2 import Effort, least_variance
 from fdi_ros.design.limits import check_size
 from fdi_ros.design.loop import Loop
 from fdi_ros.design.model import Design, LmiOptions
-from fdi_ros.design.problem import Piece, pieces
+from fdi_ros.design.problem import Piece, Problem, pieces
 from fdi_ros.design.weights import scalar_weights
 from fdi_ros.errors import DesignError
 from fdi_ros.scenario.entry import listing
 from fdi_ros.scenario.model import Scenario
 from fdi_ros.structure.layout import Layout
 from fdi_ros.structure.verify import network_blind_spot, origin
-
-THOROUGH = Effort(evaluations=200, work=3.0, tolerance=1e-4)
-QUICK = Effort(evaluations=30, work=0.15, tolerance=1e-3)
 
 
 def design_layout(
@@ -37,7 +34,9 @@ def design_layout(
     weights = np.tile(W, (len(scenario.plant.A), 1, 1))
     gains = [np.zeros(scenario.rows(layout.sensors_at(node)).T.shape) for node in layout.nodes]
     solved: dict[bytes, Loop | None] = {}
-    for piece in pieces(scenario, layout):
+    parts = list(pieces(scenario, layout))
+    distinct = len({piece.problem.key() for piece in parts})
+    for piece in parts:
         local, floors = W[np.ix_(piece.nodes, piece.nodes)], _floors(scenario, layout, piece, lmi)
         free = optimal and method == "h2" and not piece.unbounded.any()
         key = piece.problem.key() + local.tobytes() + floors.tobytes() + bytes([free])
@@ -46,13 +45,21 @@ def design_layout(
 
             solved[key] = cone_complementarity(piece.problem, local, lmi.stop, floors)
         elif key not in solved:
-            solved[key] = least_variance(piece.problem, local, free, QUICK if quick else THOROUGH)
+            solved[key] = least_variance(piece.problem, local, free, _effort(piece.problem, quick, distinct))
         if (loop := solved[key]) is None:
             raise DesignError(_failure(scenario, piece, local, method, bool(lmi.floors), free))
         weights[np.ix_(piece.states, piece.nodes, piece.nodes)] = loop.weights
         for node, values, gain in zip(piece.nodes, piece.values, loop.gains, strict=True):
             gains[node][np.ix_(piece.states, values)] = gain[:, : len(values)]
     return assess(scenario, layout, weights, gains)
+
+
+def _effort(problem: Problem, quick: bool, sharers: int) -> Effort:
+    """A few nominal seconds for the healthy network, up to 20 for the largest, shared among its distinct pieces."""
+    if quick:
+        return Effort(evaluations=30, work=0.1 / sharers, tolerance=1e-3)
+    work = float(np.clip(2e-5 * problem.size * problem.noises, 2, 20))
+    return Effort(evaluations=200, work=work / sharers, tolerance=1e-4)
 
 
 def _floors(scenario: Scenario, layout: Layout, piece: Piece, lmi: LmiOptions) -> Array:

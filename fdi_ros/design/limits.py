@@ -10,8 +10,8 @@ from fdi_ros.structure.verify import origin
 
 MAX_NODES = 300
 MAX_STATES = 1000
-MAX_RESPONSE = 8_000_000
-"""For one coupled block of states: nodes × states × (states + values), the size of a step's impulse response."""
+MAX_ENTRIES = 10_000_000
+"""In the weights, states × nodes², and in one step of a block's response, nodes × states × (states + values)."""
 MAX_LMI_ORDER = 120
 """For one coupled block of states: nodes × states."""
 
@@ -27,20 +27,21 @@ def check_size(scenario: Scenario, layout: Layout, method: str) -> None:
     """Raise DesignError if the design would take too much time or memory."""
     nodes, states = len(layout.nodes), len(scenario.plant.states)
     cure = "Split the team into smaller ones, each with a scenario of its own."
-    if nodes > MAX_NODES or states > MAX_STATES:
+    if nodes > MAX_NODES or states > MAX_STATES or states * nodes**2 > MAX_ENTRIES:
         raise DesignError(
-            f"{origin(scenario)}: {nodes} nodes and {states} states are past the size limit of {MAX_NODES} nodes and "
-            f"{MAX_STATES} states: every node estimates every state. {cure}"
+            f"{origin(scenario)}: {nodes} nodes and {states} states are past the size limit: at most {MAX_NODES} "
+            f"nodes, {MAX_STATES} states and {MAX_ENTRIES:,} for states × nodes², since every node estimates and "
+            f"sends every state. {cure}"
         )
     for coupled, values in blocks(scenario, layout):
-        if (size := nodes * coupled * (coupled + values)) > MAX_RESPONSE:
+        if (size := nodes * coupled * (coupled + values)) > MAX_ENTRIES:
             raise DesignError(
                 f"{origin(scenario)}: {nodes} nodes on {coupled} coupled states and {values} measured values are past "
                 f"the size limit: nodes × states × (states + values) is {size:,}, and the design's time and memory "
-                f"allow {MAX_RESPONSE:,}. {cure}"
+                f"allow {MAX_ENTRIES:,}. {cure}"
             )
         if method == "lmi" and nodes * coupled > MAX_LMI_ORDER:
             raise DesignError(
-                f"{origin(scenario)}: {nodes} nodes on {coupled} coupled states are past the size limit of Algorithm 1: "
-                f"its matrices would have {nodes * coupled} rows, and the limit is {MAX_LMI_ORDER}. Use --method h2."
+                f"{origin(scenario)}: {nodes} nodes on {coupled} coupled states pass the size limit of Algorithm 1, "
+                f"whose matrices would have {nodes * coupled} rows where {MAX_LMI_ORDER} fit. Use --method h2."
             )

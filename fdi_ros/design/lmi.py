@@ -28,7 +28,7 @@ _EPSILON = 1e-3
 def cone_complementarity(problem: Problem, W: Array, stop: str, floors: Array) -> Loop | None:
     """A stable loop with the weights W, or None. `floors`, (N, m), bounds the diagonal of C K Cᵀ; NaN for no bound."""
     n, N, size = len(problem.A), len(W), problem.size
-    loop = Loop(problem, np.tile(W, (n, 1, 1)), np.zeros(problem.C.transpose(0, 2, 1).shape))
+    loop = Loop.blank(problem, W)
     nodes, rows = np.nonzero(problem.used)
     if not len(nodes):
         return loop if loop.stable else None

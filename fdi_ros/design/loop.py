@@ -68,6 +68,11 @@ class Loop:
     discount: float = 1.0
     """A factor on A, below 1 while a stabilising gain is being sought."""
 
+    @classmethod
+    def blank(cls, problem: Problem, W: Array) -> Loop:
+        """The loop with the scalar weights W and zero gains."""
+        return cls(problem, np.tile(W, (len(problem.A), 1, 1)), np.zeros(problem.C.transpose(0, 2, 1).shape))
+
     def step(self, errors: Array, noise: Noise | None = None) -> Signals:
         """One step. Each noise, if given, strikes one of the last columns."""
         messages = (self._plant[0] @ errors.reshape(len(errors), -1)).reshape(errors.shape)

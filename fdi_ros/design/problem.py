@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag, qr
@@ -68,7 +69,7 @@ class Problem:
 
     @cached_property
     def importance(self) -> Array:
-        """Each state's weight in the cost: 1, but more for states so small that the sum of squares would ignore them."""
+        """Each state's weight in the cost: 1, but more for states so small that trace P would ignore them."""
         return np.maximum(1.0, 1e-4 * (self.scale.max() / self.scale) ** 2)
 
     def key(self) -> bytes:
@@ -115,7 +116,7 @@ def pieces(scenario: Scenario, layout: Layout) -> Iterator[Piece]:
         coupling[len(A) :, : len(A)] = C
         for members in uncoupled(coupling):
             states = members[members < len(A)]
-            values = tuple(members[(members >= a) & (members < b)] - a for a, b in zip(first, first[1:], strict=False))
+            values = tuple(members[(members >= a) & (members < b)] - a for a, b in pairwise(first))
             block = np.ix_(states, states)
             kept, quotient, unbounded = _bounded_part(A[block], C[:, states])
             if len(kept):

@@ -19,6 +19,7 @@ from fdi_ros.design.loop import Loop, Noise, Signals
 from fdi_ros.design.problem import Problem
 
 _PROBES = 4
+_KEPT_BYTES = 1.3e9
 
 
 class Moments(NamedTuple):
@@ -190,14 +191,17 @@ class Summed(Response):
             yield after, before, signals
 
 
-def work(problem: Problem, steps: float) -> tuple[float, float]:
-    """Roughly how long one gradient takes by doubling and by summing, in seconds of a nominal core.
+def work(problem: Problem, steps: int) -> float:
+    """Roughly how long one gradient takes, for responses of that many steps, in seconds of a nominal core.
 
     Budgets are counted in this unit, never by a clock, so that every process makes the same design.
     """
-    size, nodes = problem.size, len(problem.C)
-    doubling = 4e-4 + 2.5e-10 * size**3 * np.log2(steps + 2) + 6e-8 * size**2
-    return float(doubling), steps * (8e-5 + size * problem.noises * (7e-9 + 1e-10 * nodes))
+    return min(_doubling_work(problem, steps), _summing_work(problem, steps))
+
+
+def affordable(problem: Problem, steps: int) -> bool:
+    """Whether what a gradient keeps of the responses would fit in memory."""
+    return _doubles(problem, steps) or 8 * steps * problem.size * problem.noises < _KEPT_BYTES
 
 
 def settling_steps(loop: Loop) -> int:
@@ -210,8 +214,20 @@ def respond(loop: Loop, noise: Noise, steps: int, jitter: float = 0.0, cut: bool
 
     Without jitter the answer is exact to rounding; with it, good enough to optimise by.
     """
-    doubling, summing = work(loop.problem, steps)
-    if doubling <= summing and loop.problem.size <= 4000:
-        return Doubled(loop, noise, jitter, steps if cut else None)
     exact = not jitter
-    return Summed(loop, noise, jitter, steps if cut else 1000 + 20 * steps if exact else 3 * steps, exact, cut)
+    if _doubles(loop.problem, 2 * steps if exact else steps):
+        return Doubled(loop, noise, jitter, steps if cut else None)
+    return Summed(loop, noise, jitter, steps if cut else 1000 + 20 * steps if exact else 2 * steps, exact, cut)
+
+
+def _doubles(problem: Problem, steps: int) -> bool:
+    return _doubling_work(problem, steps) <= _summing_work(problem, steps)
+
+
+def _doubling_work(problem: Problem, steps: int) -> float:
+    size = problem.size
+    return float(4e-4 + 2.5e-10 * size**3 * np.log2(steps + 2) + 6e-8 * size**2) if size <= 3000 else np.inf
+
+
+def _summing_work(problem: Problem, steps: int) -> float:
+    return steps * (8e-5 + problem.size * problem.noises * (7e-9 + 1e-10 * len(problem.C)))
