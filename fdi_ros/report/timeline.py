@@ -71,7 +71,7 @@ def event_table(events: Events, dt: float) -> Markup:
             f"{e['step'] * dt:,.2f}",
             _subject(e),
             tag("span", e["kind"], class_=f"badge {e['kind']}"),
-            _detail(e),
+            detail(e),
         )
         for e in events[:_MOST_ROWS]
     ]
@@ -84,7 +84,8 @@ def _subject(event: Mapping[str, Any]) -> str:
     return str(event["sensor"] or f"node {event.get('node')}")
 
 
-def _detail(event: Mapping[str, Any]) -> str:
+def detail(event: Mapping[str, Any]) -> str:
+    """What an event says beyond its step, kind and subject."""
     wording = {
         "by": "by {}".format,
         "candidates": lambda names: f"one of {listed(names)}",

@@ -1,0 +1,1 @@
+"""The nodes on both sides of the boundary to a physics simulator."""

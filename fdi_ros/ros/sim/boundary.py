@@ -1,0 +1,91 @@
+"""The boundary: `/clock` and each vehicle's true odometry come out of a simulator, and velocity commands go in."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+from fdi_ros.arrays import Array
+from fdi_ros.ros import qos
+from fdi_ros.ros.shell import Shell
+from fdi_ros.sim.motion import COMMAND_TOPIC, FRAME, ODOMETRY_TOPIC, Motion, Physics
+
+SECOND = 10**9
+
+
+def read(field: Any, axes: str = "xyz") -> Array:
+    """A point, vector or quaternion of a message, as an array."""
+    return np.array([getattr(field, axis) for axis in axes])
+
+
+def write(field: Any, values: Array, axes: str = "xyz") -> None:
+    """Set a point, vector or quaternion of a message."""
+    for axis, value in zip(axes, values.tolist(), strict=True):
+        setattr(field, axis, float(value))
+
+
+def _fields(message: Any) -> tuple[tuple[Any, str], ...]:
+    pose, twist = message.pose.pose, message.twist.twist
+    return (pose.position, "xyz"), (pose.orientation, "wxyz"), (twist.linear, "xyz"), (twist.angular, "xyz")
+
+
+def follow(shell: Shell, callback: Callable[[int, int, Motion], object]) -> None:
+    """Have `callback` called with a vehicle's index, the stamp in nanoseconds and the motion, for all odometry."""
+
+    def take(index: int, message: Any) -> None:
+        stamp, motion = message.header.stamp, Motion(*(read(*field) for field in _fields(message)))
+        if np.isfinite(np.concatenate(motion)).all():
+            callback(index, stamp.sec * SECOND + stamp.nanosec, motion)
+
+    for index, vehicle in enumerate(shell.scenario.plant.vehicles):
+        topic = ODOMETRY_TOPIC.format(vehicle.name)
+        shell.subscribe(Odometry, topic, partial(take, index), qos.STREAM if shell.lockstep else qos.LOSSY)
+
+
+def serve(shell: Shell, physics: Physics) -> None:
+    """Be the simulator's side, a step at a time: by the wall clock, or in lockstep once every command has come."""
+    scenario, publisher = shell.scenario, shell.node.create_publisher
+    vehicles, dt = scenario.plant.vehicles, scenario.plant.dt
+    nodes = [scenario.node_of(vehicle) for vehicle in vehicles]
+    clock = publisher(Clock, "/clock", qos.STATE)
+    outlets = [publisher(Odometry, ODOMETRY_TOPIC.format(vehicle.name), qos.STREAM) for vehicle in vehicles]
+    messages = [Odometry(child_frame_id=vehicle.name) for vehicle in vehicles]
+    commands, awaited = np.zeros((len(vehicles), 3)), set[int]()
+
+    def obey(index: int, message: Any) -> None:
+        commands[index] = np.nan_to_num(read(message.linear), posinf=0, neginf=0)
+        awaited.discard(index)
+
+    for index, vehicle in enumerate(vehicles):
+        shell.subscribe(
+            Twist, COMMAND_TOPIC.format(vehicle.name), partial(obey, index), qos.STREAM if shell.lockstep else qos.LOSSY
+        )
+
+    start = time.monotonic()
+    for step in range(scenario.steps) if shell.lockstep else count():
+        seconds, nanoseconds = divmod(step * round(dt * SECOND), SECOND)
+        stamp = Time(sec=seconds, nanosec=nanoseconds)
+        clock.publish(Clock(clock=stamp))
+        for outlet, message, motion in zip(outlets, messages, physics.motions(), strict=True):
+            message.header.stamp, message.header.frame_id = stamp, FRAME
+            for (field, axes), values in zip(_fields(message), motion, strict=True):
+                write(field, values, axes)
+            outlet.publish(message)
+        if shell.lockstep:
+            commands[:] = 0
+            awaited.update(range(len(vehicles)))
+            shell.wait(lambda: all(nodes[index] in shell.ended for index in awaited))
+        else:
+            start = max(start, time.monotonic() - (step + 1) * dt)  # After a stall, do not rush to catch up.
+            shell.wait(timeout=start + (step + 1) * dt - time.monotonic())
+        physics.advance(commands, dt)
+    shell.wait()

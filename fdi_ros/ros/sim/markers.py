@@ -1,0 +1,89 @@
+"""The node that draws the team for RViz: vehicles coloured by health, links, and estimates with their uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+from visualization_msgs.msg import Marker, MarkerArray
+
+from fdi_ros.arrays import Array
+from fdi_ros.msg import Estimate, Residuals
+from fdi_ros.ros import qos
+from fdi_ros.ros.shell import Shell
+from fdi_ros.ros.sim.boundary import follow, write
+from fdi_ros.runtime.records import Health
+from fdi_ros.scenario.model import Scenario
+from fdi_ros.sim.motion import FRAME, Motion
+
+_GREY = (0.55, 0.58, 0.64, 1.0)
+_COLOURS = {
+    Health.FAULTY: (0.9, 0.2, 0.2, 1.0),
+    Health.SUSPECT: (0.95, 0.65, 0.1, 1.0),
+    Health.SILENT: _GREY,
+    Health.EXCLUDED: _GREY,
+    Health.HEALTHY: (0.2, 0.75, 0.45, 1.0),
+}
+"""Worst first: a vehicle takes the colour of its worst sensor."""
+_WIDEST = 50.0
+_STALE_STEPS = 10
+
+
+def run(shell: Shell) -> None:
+    """Publish `markers` ten times a second while anyone listens."""
+    motions: dict[int, Motion] = {}
+    estimates: dict[str, Any] = {}
+    residuals: dict[str, Any] = {}
+    follow(shell, lambda index, _, motion: motions.__setitem__(index, motion))
+    for node in shell.scenario.network.nodes:
+        shell.subscribe(Estimate, f"{node}/estimate", partial(estimates.__setitem__, node), qos.LATEST)
+        shell.subscribe(Residuals, f"{node}/residual", partial(residuals.__setitem__, node), qos.LATEST)
+    outlet = shell.node.create_publisher(MarkerArray, "markers", 1)
+    while True:
+        shell.wait(timeout=0.1)
+        if outlet.get_subscription_count():
+            outlet.publish(MarkerArray(markers=list(draw(shell.scenario, motions, estimates, residuals))))
+
+
+def draw(
+    scenario: Scenario, motions: Mapping[int, Motion], estimates: Mapping[str, Any], residuals: Mapping[str, Any]
+) -> Iterator[Any]:
+    """Markers from the latest odometry, by vehicle, and the latest messages, by node. Grey marks a quiet node."""
+    now = max((estimate.step for estimate in estimates.values()), default=0)
+    live = {node for node, estimate in estimates.items() if estimate.step > now - _STALE_STEPS and node in residuals}
+    places: dict[str, Array] = {}
+    for index, motion in motions.items():
+        vehicle = scenario.plant.vehicles[index]
+        node, states, colour, trouble = scenario.node_of(vehicle), list(vehicle.position), _GREY, ["no estimate"]
+        if node in live:
+            places[node] = motion.position
+            healths = {residual.sensor: Health(residual.health) for residual in residuals[node].sensors}
+            colour = _COLOURS[min(healths.values(), key=list(_COLOURS).index, default=Health.HEALTHY)]
+            trouble = [f"{sensor}: {health.name.lower()}" for sensor, health in healths.items() if health]
+            widths = np.fmin(6 * np.sqrt(np.asarray(estimates[node].variance)[states]), _WIDEST)
+            centre = np.asarray(estimates[node].state)[states]
+            yield _marker("estimates", index, Marker.SPHERE, centre, widths, (0.2, 0.5, 0.85, 0.35))
+        body = _marker("vehicles", index, Marker.CUBE, motion.position, np.array([1.5, 1.5, 0.3]), colour)
+        write(body.pose.orientation, motion.orientation, "wxyz")
+        above = motion.position + np.array([0, 0, 3])
+        label = _marker("labels", index, Marker.TEXT_VIEW_FACING, above, np.array([0, 0, 1.6]), colour)
+        label.text = "\n".join([vehicle.name, *trouble])
+        yield from (body, label)
+    links = _marker("links", 0, Marker.LINE_LIST, np.zeros(3), np.array([0.15, 0, 0]), _GREY)
+    for node in (node for link in scenario.network.links if set(link) <= places.keys() for node in link):
+        links.points.append(Point())
+        write(links.points[-1], places[node])
+    if links.points:
+        yield links
+
+
+def _marker(group: str, index: int, shape: int, at: Array, size: Array, colour: tuple[float, ...]) -> Any:
+    marker = Marker(ns=group, id=index, type=shape, action=Marker.ADD)
+    marker.header.frame_id, marker.lifetime.sec = FRAME, 1
+    write(marker.pose.position, at)
+    write(marker.scale, size)
+    write(marker.color, np.array(colour), "rgba")
+    return marker

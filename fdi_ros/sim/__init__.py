@@ -1,0 +1,1 @@
+"""Formation flight in a physics simulator. Nothing here imports ROS."""
