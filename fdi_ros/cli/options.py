@@ -1,12 +1,15 @@
-"""Arguments and options that several commands share, and the steps that they all begin with."""
+"""Arguments, options and progress bars that several commands share."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 from tqdm import tqdm
+
+T = TypeVar("T")
 
 scenario_argument = click.argument("scenario_name", metavar="SCENARIO")
 out_option = click.option(
@@ -30,5 +33,23 @@ report_option = click.option("--no-report", is_flag=True, help="Do not write rep
 
 
 def progress_bar(what: str, total: int | None = None, unit: str = "step") -> tqdm[Any]:
-    """A bar on a terminal's standard error, which shows only once the work has taken a second."""
-    return tqdm(desc=what, total=total, unit=unit, delay=1, leave=False, disable=None)
+    """A bar on standard error, if that is a terminal. It leaves no trace."""
+    return tqdm(desc=what, total=total, unit=unit, leave=False, disable=None)
+
+
+def progress_of(bar: tqdm[Any]) -> Callable[[int, int], None]:
+    """A function to be told how much is done and of how much, which shows that on the bar at once."""
+
+    def show(done: int, total: int) -> None:
+        bar.total, bar.n = total, done
+        bar.refresh()
+
+    return show
+
+
+def counted(items: Iterable[T], what: str, total: int, unit: str = "step") -> Iterator[T]:
+    """The items, with a bar that follows them."""
+    with progress_bar(what, total, unit) as bar:
+        for item in items:
+            yield item
+            bar.update()

@@ -32,7 +32,9 @@ def comparison_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[o
             TITLES[name],
             found["median_msee"]["value"],
             *(_detection(fault, found["runs"]) for fault in found["faults"]),
-            f"{found['wrong_blame']['value']:.0%} of runs" if found["runs"] > 1 else listed(list(found["blamed"]), 3) or "none",
+            f"{found['wrong_blame']['value']:.0%} of runs"
+            if found["runs"] > 1
+            else listed(list(found["blamed"]), 3) or "none",
             found["messages_per_step"],
         ]
         for name, found in methods.items()
@@ -58,7 +60,9 @@ def compare_page(scenario: Scenario, summary: Mapping[str, Any], first: Mapping[
         if runs > 1
     ]
     errors = [Line(TITLES[name], *trial.error.line(0)) for name, trial in first.items()]
-    messages = bar_chart([TITLES[name] for name in first], [float(t.messages) for t in first.values()], "messages a step", width=FULL)
+    messages = bar_chart(
+        [TITLES[name] for name in first], [float(t.messages) for t in first.values()], "messages a step", width=FULL
+    )
     sections = [
         section(
             "Methods",
@@ -67,7 +71,11 @@ def compare_page(scenario: Scenario, summary: Mapping[str, Any], first: Mapping[
             table([name[0].upper() + name[1:] if name in header[:2] + header[-2:] else name for name in header], rows),
             *details,
         ),
-        section("Errors", f"Mean squared error at each step, for seed {seed}.", line_chart(errors, log=True, width=FULL, height=280)),
+        section(
+            "Errors",
+            f"Mean squared error at each step, for seed {seed}.",
+            line_chart(errors, log=True, width=FULL, height=280),
+        ),
         section(
             "Detections",
             f"Each sensor's statistic over its threshold, for seed {seed}. Above the dashed line its alarm is up. "

@@ -1,0 +1,87 @@
+"""fdi check."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fdi_ros.cli.account import counting, print_table, say
+from fdi_ros.cli.options import counted, design_option, scenario_argument
+from fdi_ros.cli.planning import plan_for
+from fdi_ros.experiments.check import findings
+from fdi_ros.report.page import number
+from fdi_ros.report.tables import json_text
+from fdi_ros.scenario.entry import listing
+from fdi_ros.scenario.load import load_scenario
+from fdi_ros.scenario.model import Scenario
+
+
+@click.command()
+@scenario_argument
+@click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
+@design_option
+def command(scenario_name: str, as_json: bool, design_file: Path | None) -> None:
+    """Say whether the network can work, which faults it can reveal, and what each sensor's failure would cost."""
+    scenario = load_scenario(scenario_name)
+    plan = plan_for(scenario, design_file)
+    found = findings(scenario, plan, lambda names: counted(names, "Checking", len(names), "sensor"))
+    if as_json:
+        click.echo(json_text(found), nl=False)
+        return
+    _verdict(scenario, found)
+    click.echo()
+    _sensors(scenario, found["sensors"])
+    click.echo()
+    for sentence in found["advice"]["text"]:
+        say(sentence)
+
+
+def _verdict(scenario: Scenario, found: Mapping[str, Any]) -> None:
+    spares = sum(sensor.spare for sensor in scenario.sensors.values())
+    sizes = [
+        counting(len(scenario.plant.states), "state"),
+        counting(len(found["sensors"]), "sensor"),
+        *([counting(spares, "spare")] if spares else []),
+        counting(len(scenario.network.nodes), "node"),
+    ]
+    say(f"{scenario.name}: the network can work. {', '.join(sizes)}.")
+    seen = "observable" if found["observable"] else "detectable, but not observable"
+    say(f"The plant is {seen}, the network is strongly connected, and the design is stable.")
+    say(
+        f"Mean squared error per node: {number(found['error'])}. The information limit of these links is {number(found['information_limit'])}."
+    )
+    parts = ["{" + listing(part, 6) + "}" for part in found["parent_components"]]
+    say(f"Parent components, each of which needs a sensor: {listing(parts, 6)}.")
+
+
+def _sensors(scenario: Scenario, sensors: Mapping[str, Mapping[str, Any]]) -> None:
+    spans = list(next(iter(sensors.values()))["smallest_bias"])
+    rows = [
+        (
+            name,
+            found["role"] + (f" by {found['spare']}" if found["spare"] else ""),
+            *("none" if size is None else size for size in found["smallest_bias"].values()),
+            listing(found["confusable"], 3) or "no one",
+            _cost(found),
+        )
+        for name, found in sensors.items()
+    ]
+    print_table(("sensor", "role", f"bias in {spans[0]}", *spans[1:], "confused with", "cost of loss"), rows)
+    click.echo()
+    say(
+        f"Bias: the smallest that the calibrated rule reveals within that many steps, at a false-alarm setting of {scenario.detector.false_alarm:g}."
+    )
+    say("Cost of loss: the factor on the least possible error once the sensor is gone, and its spare, if any, is in.")
+    for name, found in sensors.items():
+        if found["untrusted"]:
+            say(f"If {name} fails, nothing else determines {listing(found['untrusted'])}.")
+
+
+def _cost(found: Mapping[str, Any]) -> str:
+    if found["loss_factor"] is None:
+        return "unbounded error"
+    after = found["error_after_loss"]
+    return f"x {found['loss_factor']:.2f}" + ("" if after is None else f" (network's error {number(after)})")

@@ -1,0 +1,83 @@
+"""fdi replay."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from fdi_ros.cli.account import print_account
+from fdi_ros.cli.log_options import log_options
+from fdi_ros.cli.options import counted, design_option, out_option, progress_bar, report_option, scenario_argument
+from fdi_ros.cli.planning import plan_for
+from fdi_ros.design.plan import Designer
+from fdi_ros.errors import InputError
+from fdi_ros.experiments.drive import drive, with_perfect_radio
+from fdi_ros.experiments.team import Team
+from fdi_ros.logs.options import LogOptions
+from fdi_ros.logs.read import read_log
+from fdi_ros.report.results import Recorder
+from fdi_ros.scenario.load import load_scenario
+
+_RESULTS = ("estimates.csv", "residuals.csv", "summary.json", "report.html")
+
+
+@click.command()
+@scenario_argument
+@click.argument("logs", metavar="LOG...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@out_option
+@design_option
+@report_option
+@log_options
+def command(
+    scenario_name: str,
+    logs: tuple[Path, ...],
+    out: Path,
+    design_file: Path | None,
+    no_report: bool,
+    log_options: LogOptions,
+) -> None:
+    """Run recorded readings, without ROS.
+
+    LOG is a CSV file, a folder of them, or a ROS 2 bag. With several, each one's results go to DIR/<its stem>/.
+    The scenario's faults, message loss, delay and partitions belong to simulation, and are not applied.
+    """
+    scenario = with_perfect_radio(load_scenario(scenario_name))
+    folders = _folders(logs, out)
+    with ExitStack() as stack:
+        # Every log is read and checked first, so that a bad one leaves all earlier results as they were.
+        with progress_bar("Reading", len(logs), "log") as bar:
+            opened = []
+            for path in logs:
+                opened.append(stack.enter_context(read_log(path, scenario, log_options)))
+                bar.update()
+        plan = plan_for(scenario, design_file)
+        designs = Designer(scenario, plan)
+        for path, log, folder in zip(logs, opened, folders, strict=True):
+            with Recorder(folder, scenario, plan, not no_report) as recorder:
+                drive(Team(scenario, plan, designs), counted(log, path.name, log.steps), recorder)
+                for warning in log.warnings:
+                    recorder.warn(warning)
+            if len(logs) > 1:
+                click.echo(f"\n{path}")
+            print_account(recorder.close(), folder)
+
+
+def _folders(logs: Sequence[Path], out: Path) -> list[Path]:
+    """Where each log's results go. None may replace another's, or a log."""
+    stems = [(path.resolve() if path.name in ("", "..") else path).stem for path in logs]
+    folders = [out / stem for stem in stems] if len(logs) > 1 else [out]
+    first: dict[str, int] = {}
+    for index, stem in enumerate(stems):
+        if (other := first.setdefault(stem.casefold(), index)) != index:
+            raise InputError(
+                f"{logs[other]} and {logs[index]} have the same stem, so both would write to {folders[index]}. "
+                "Rename one, or replay them with different --out."
+            )
+    written = {(folder / name).resolve() for folder in folders for name in _RESULTS}
+    for path in logs:
+        if path.resolve() in written:
+            raise InputError(f"{path}: the results would replace this log. Give another --out.")
+    return folders

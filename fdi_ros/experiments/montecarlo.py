@@ -1,0 +1,87 @@
+"""Many simulated runs of one scenario, on all cores."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fdi_ros.design.model import Plan
+from fdi_ros.design.plan import Designer
+from fdi_ros.errors import FdiError
+from fdi_ros.experiments.plant import SimulatedPlant
+from fdi_ros.experiments.score import Score, score
+from fdi_ros.experiments.team import Team
+from fdi_ros.runtime.records import Event
+from fdi_ros.scenario.model import Scenario
+
+T = TypeVar("T")
+_CHUNKS_PER_CORE = 50
+_work: Callable[[int], Any]
+"""In a worker process, what it does with each seed."""
+
+
+def one_run(scenario: Scenario, plan: Plan, designs: Designer, seed: int) -> Score:
+    """Simulate and judge the run that `fdi simulate --seed` gives."""
+    team, half = Team(scenario, plan, designs, seed), scenario.steps // 2
+    events: list[Event] = []
+    total = 0.0
+    for sample in SimulatedPlant(scenario, seed):
+        outputs = team.step(sample)
+        for output in outputs:
+            events += output.events
+        if sample.step >= half:
+            errors = np.array([output.estimate for output in outputs]) - sample.truth
+            total += np.vdot(errors, errors) / len(outputs)
+    return score(scenario, seed, events, float(total) / (scenario.steps - half))
+
+
+def many_runs(scenario: Scenario, plan: Plan, designs: Designer, seeds: Sequence[int]) -> Iterator[Score]:
+    """A score for each seed, in order. Workers start with the designs that `designs` holds by now."""
+    return on_all_cores(partial(one_run, scenario, plan, designs), seeds)
+
+
+def on_all_cores(work: Callable[[int], T], seeds: Sequence[int]) -> Iterator[T]:
+    """`work(seed)` for each seed, in order. Each worker keeps its copy of `work`, and so whatever that caches."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    if min(cores, len(seeds)) < 2:
+        yield from map(work, seeds)
+        return
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(min(cores, len(seeds)), context, _start_worker, (work,)) as pool:
+        try:
+            yield from pool.map(_do_work, seeds, chunksize=1 + len(seeds) // (cores * _CHUNKS_PER_CORE))
+        except BrokenProcessPool:
+            raise FdiError("A worker process was ended from outside, perhaps for want of memory.") from None
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+def _start_worker(work: Callable[[int], Any]) -> None:
+    global _work
+    _work = work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _do_work(seed: int) -> Any:
+    return _work(seed)
