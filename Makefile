@@ -5,6 +5,8 @@ INSTALL_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard 
 
 # .venv has a ROS of its own, so one that the shell has sourced must stay out of it.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH ROS_DISTRO RMW_IMPLEMENTATION
+# Every node is a process, and would otherwise compile the package afresh.
+unexport PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test lint clean
@@ -28,9 +30,9 @@ clean:
 	touch .venv/COLCON_IGNORE
 
 .venv/installed: $(INSTALL_INPUTS) | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
 .venv/installed-dev: $(INSTALL_INPUTS) | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed

@@ -18,7 +18,7 @@ from fdi_ros.report.results import Recorder
 from fdi_ros.ros.isolation import private_network
 from fdi_ros.ros.processes import NAMESPACE, Settings, describe
 from fdi_ros.scenario.load import load_scenario
-from fdi_ros.scenario.model import Scenario, as_recorded
+from fdi_ros.scenario.model import Scenario
 
 
 @click.command()
@@ -74,8 +74,6 @@ def command(
         (out / name).resolve() for name in ("estimates.csv", "residuals.csv")
     }:
         raise InputError(f"{log}: the results would replace this log. Give another --out.")
-    if log is not None or live:
-        scenario = as_recorded(scenario)
     world = None
     if sim:
         from fdi_ros.ros.sim.processes import world as simulated_world

@@ -26,10 +26,6 @@ from fdi_ros.srv import SelectSensor
 
 _LEVELS = {Health.HEALTHY: OK, Health.SUSPECT: WARN, Health.FAULTY: ERROR, Health.SILENT: STALE, Health.EXCLUDED: WARN}
 _INPUTS = ("live", "plant", "bag", "table")
-_DROPPED = {
-    "malformed": "have the wrong size, or hold NaN",
-    "foreign": "belong to another scenario. Give every node the same file, and each team its own namespace",
-}
 
 
 class Estimator:
@@ -128,10 +124,6 @@ class Estimator:
             self._changes.append("node_joined" if served else "node_lost")
         if served or self._served is not None:
             self._served = served
-        for kind, count in self._links.counters.items():
-            if count and kind not in self._counters:
-                self._counters[kind] = 0
-                self._news.append(f"{self._shell.name} drops messages that {_DROPPED[kind]}.")
 
     def _select(self, action: Callable[[str], None], request: Any, response: Any) -> Any:
         try:
@@ -156,7 +148,7 @@ class Estimator:
             *[f"Has lost {', '.join(sorted(node.lost))}"] * bool(node.lost),
             *["Has lost the design node"] * (self._served is False),
         ]
-        counts = node.counters + self._links.counters + self._inputs.counters + self._counters
+        counts = node.counters + self._inputs.counters + self._counters
         values = {"step": output.step, "design": output.design, "designs held": len(self._designs), **counts}
         level = ERROR if node.unseen else WARN if troubles else OK
         statuses = [Status("estimator", level, ". ".join(troubles) or "Estimating", values)]

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from fdi_ros import msg
 from fdi_ros.detection.horizon import table_shape
@@ -14,6 +13,12 @@ from fdi_ros.ros import qos, wire
 from fdi_ros.ros.shell import Shell
 from fdi_ros.runtime.node import Node
 from fdi_ros.runtime.records import Prior
+
+
+class _Entry(NamedTuple):
+    due: int
+    source: str
+    prior: Prior
 
 
 class Links:
@@ -30,10 +35,9 @@ class Links:
         self._since: dict[str, int] = {}
         """By source, the first step that is wanted of it."""
         self._newest: dict[str, int] = {}
-        self._inbox: dict[str, deque[tuple[int, Prior]]] = {}
-        """By source: each prior, after the step at which it is handed over."""
+        self._inbox: list[_Entry] = []
+        self._rank = {name: index for index, name in enumerate(shell.scenario.network.nodes)}
         self._sources: tuple[str, ...] = ()
-        self.counters: Counter[str] = Counter()
         self.retune(0)
 
     @property
@@ -53,9 +57,9 @@ class Links:
         self._sources, quality = sources, qos.STREAM if self._shell.lockstep else qos.LOSSY
         for name in [name for name in self._subscriptions if name not in sources]:
             self._shell.unsubscribe(self._subscriptions.pop(name))
+        self._inbox = [entry for entry in self._inbox if entry.source in sources or entry.prior.step < step]
         for name in sources:
             if name not in self._subscriptions:
-                self._inbox.setdefault(name, deque(maxlen=2 * qos.DEPTH))
                 self._since[name], self._newest[name] = step, 0
                 callback = partial(self._take, name)
                 self._subscriptions[name] = self._shell.subscribe(msg.Prior, f"{name}/prior", callback, quality)
@@ -64,35 +68,27 @@ class Links:
         """Whether there is nothing more to wait for at this step."""
         if self._shell.lockstep:
             return all(self._newest[name] >= step or name in self._shell.ended for name in self._sources)
-        self.deliver(step)
-        return all(self._newest[name] == step for name in self._node.awaited(step))
+        return all(self._newest[name] >= step for name in self._node.awaited(step))
 
     def deliver(self, step: int) -> None:
-        """Hand over what is due by this step. What is implausibly early goes too, for the node to count."""
-        for inbox in self._inbox.values():
-            for _ in range(len(inbox)):
-                due, prior = inbox.popleft()
-                if step < due <= step + qos.DEPTH:
-                    inbox.append((due, prior))
-                else:
-                    self._node.receive(prior)
+        """Hand over what is due by this step, in an order that does not depend on arrival."""
+        inbox, self._inbox = self._inbox, []
+        for entry in sorted(inbox, key=lambda entry: (entry.prior.step, self._rank[entry.source])):
+            if step < entry.due <= step + qos.DEPTH:
+                self._inbox.append(entry)
+            else:  # What is implausibly early goes too, for the node to count.
+                self._node.receive(entry.prior)
 
     def _take(self, source: str, message: Any) -> None:
-        ours = message.scenario == self._shell.scenario.identity
-        try:
-            prior = wire.prior_of(message, self._shape)
-        except ValueError:
-            prior = None
-        if prior is None or prior.sender != source:
-            self.counters["malformed" if ours else "foreign"] += 1
-            return
-        delay = 0
-        if ours:
+        prior, delay = wire.prior_of(message, self._shape), 0
+        if prior.readings.size and prior.scenario == self._shell.scenario.identity:
             self._hear(source, prior.step - 1)
             self._newest[source] = prior.step
             if self._shell.lockstep and prior.step < self._since[source]:
                 return  # from the topic's history: sent before this node listened
-            if self._radio:
-                delay = self._radio.delay(source, self._shell.name, prior.step)
-        if delay is not None:
-            self._inbox[source].append((prior.step + delay, prior))
+            if self._radio and prior.step >= 0:
+                if (fate := self._radio.delay(source, self._shell.name, prior.step)) is None:
+                    return
+                delay = fate
+        self._inbox.append(_Entry(prior.step + delay, source, prior))
+        del self._inbox[: -2 * qos.DEPTH * len(self._rank)]

@@ -46,7 +46,7 @@ def run_processes(
             collector.announce_end(ended.name, ended.how)
             if ended.code == REFUSED:
                 failures.append(ended.last_words)
-            elif ended.name == "design" and (step() >= 0 or "design" in own_design):
+            elif ended.name == "markers" or (ended.name == "design" and (step() >= 0 or "design" in own_design)):
                 continue
             elif ended.name not in scenario.network.nodes or (ended.code > 0 and step() < 0):
                 failures.append(f"the process of {ended.name} {ended.how}.")

@@ -34,7 +34,7 @@ class Shell(Loop):
         self.name: str = self.node.get_name()
         self.log = self.node.get_logger()
         self._given = {key: parameter.value for key, parameter in self.node.get_parameters_by_prefix("").items()}
-        self._declared = ["use_sim_time"]
+        self._declared = ["use_sim_time", "start_type_description_service"]
         path = self.parameter("scenario", "", "The scenario: a YAML file, or the name of a bundled one.")
         if not path and scenario is None:
             raise InputError(

@@ -56,21 +56,15 @@ def prior_message(prior: Prior) -> Any:
 
 
 def prior_of(message: Any, shape: tuple[int, int]) -> Prior:
-    """Raises ValueError if the relayed readings do not make a table of this shape, or a verdict is unknown."""
-    columns, values = np.asarray(message.columns), np.asarray(message.values)
-    cells = shape[0] * len(columns)
-    if len(message.present) != (cells + 7) // 8 or (cells and columns.max() >= shape[1]):
-        raise ValueError("the table of readings has the wrong size")
-    held = np.zeros(shape, bool)
-    held[:, columns] = np.unpackbits(np.asarray(message.present), count=cells).reshape(shape[0], len(columns))
-    if np.count_nonzero(held) != len(values) or not np.isfinite(values).all():
-        raise ValueError("the relayed readings are not a finite number for each cell")
-    readings = np.full(shape, np.nan)
-    readings[held] = values
-    verdicts = tuple(
-        Verdict(v.sensor, v.issued, Health(v.health), v.doubt_from, v.doubt_until, v.out, v.effective, v.spare)
-        for v in message.verdicts
-    )
+    """A message that does not add up gets an empty table of readings, so a node counts it as malformed."""
+    try:
+        readings = _table(message, shape)
+        verdicts = tuple(
+            Verdict(v.sensor, v.issued, Health(v.health), v.doubt_from, v.doubt_until, v.out, v.effective, v.spare)
+            for v in message.verdicts
+        )
+    except (ValueError, IndexError):
+        readings, verdicts = np.empty((0, 0)), ()
     return Prior(
         message.sender,
         message.scenario,
@@ -82,6 +76,18 @@ def prior_of(message: Any, shape: tuple[int, int]) -> Prior:
         np.asarray(message.heard, np.int64),
         verdicts,
     )
+
+
+def _table(message: Any, shape: tuple[int, int]) -> Array:
+    columns, values = np.asarray(message.columns), np.asarray(message.values)
+    cells = shape[0] * len(columns)
+    held = np.zeros(shape, bool)
+    held[:, columns] = np.unpackbits(np.asarray(message.present))[:cells].reshape(shape[0], len(columns))
+    if np.count_nonzero(held) != len(values) or not np.isfinite(values).all():
+        raise ValueError("there is not one finite number for each cell")
+    readings = np.full(shape, np.nan)
+    readings[held] = values
+    return readings
 
 
 def event_message(event: Event, header: Any) -> Any:

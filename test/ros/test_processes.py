@@ -1,0 +1,61 @@
+from contextlib import ExitStack
+
+import pytest
+
+from fdi_ros.errors import InputError
+from fdi_ros.ros.isolation import private_network
+from fdi_ros.ros.processes import Settings, convert, describe
+from fdi_ros.scenario.load import load_scenario
+
+
+def test_the_paper_has_a_process_for_each_node_and_the_plant_waits_for_the_rest(paper):
+    processes = {process.name: process for process in describe(paper, Settings("paper", out="results", seed=3))}
+    assert list(processes) == ["s1", "s2", "s3", "s4", "design", "recorder", "plant"]
+    assert processes["plant"].parameters["wait_for"] == "design recorder"
+    assert processes["plant"].parameters["seed"] == 3
+    assert "__node:=s2" in processes["s2"].ros_arguments()
+
+
+def test_one_robots_share_is_its_node_alone():
+    settings = Settings("turtlebot_yaw", live=True, nodes=("gyro",))
+    (process,) = describe(load_scenario("turtlebot_yaw"), settings)
+    assert (process.name, process.module, process.parameters["inputs"]) == ("gyro", "estimator", "live")
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"nodes": ("s5",)}, "no node 's5'"),
+        ({"live": True}, r"sensors\.s1.*Add source"),
+        ({"live": True, "lockstep": True}, "no lockstep"),
+    ],
+)
+def test_what_cannot_run_is_refused(paper, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        describe(paper, Settings("paper", **settings))
+
+
+@pytest.mark.parametrize(
+    ("given", "like", "value"),
+    [("5e-06", 0.5, 5e-6), (0, 0.5, 0.0), (7.0, 1, 7), ("True", False, True), (12, "", "12")],
+)
+def test_parameters_are_read_however_yaml_typed_them(given, like, value):
+    converted = convert(given, like, "here")
+    assert (converted, type(converted)) == (value, type(value))
+
+
+@pytest.mark.parametrize(("given", "like"), [("soon", 0.5), ("nan", 0.5), (1.5, 1), (-1, 1), ("maybe", False)])
+def test_a_parameter_of_another_kind_is_refused(given, like):
+    with pytest.raises(InputError, match=f"here: expected .* '{given}'"):
+        convert(given, like, "here")
+
+
+def test_runs_stay_on_loopback_and_in_domains_apart_unless_the_user_chooses():
+    with ExitStack() as stack:
+        runs = [stack.enter_context(private_network({})) for _ in range(25)]
+    assert len({run["ROS_DOMAIN_ID"] for run in runs}) == 25
+    assert runs[0]["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    with private_network({"ROS_DOMAIN_ID": "7", "ROS_DISTRO": "humble"}) as added:
+        assert added == {"ROS_LOCALHOST_ONLY": "1"}
+    with private_network({"ROS_DOMAIN_ID": "7", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}) as added:
+        assert added == {}

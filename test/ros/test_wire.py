@@ -1,0 +1,78 @@
+from array import array
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import Header
+
+from fdi_ros.ros import wire
+from fdi_ros.ros.outputs import UNKNOWN, odometry
+from fdi_ros.runtime.records import Event, Health, Output, Prior, Sample, Verdict
+
+
+def sent(message):
+    return deserialize_message(serialize_message(message), type(message))
+
+
+def prior_with(readings):
+    verdict = Verdict("s3", 30, Health.FAULTY, 25, 31, True, 36, "s3b")
+    return Prior("s1", "abc", 7, 2, True, np.array([1 / 3, -2.0]), readings, np.array([6, -1, 2**40]), (verdict,))
+
+
+@given(st.integers(1, 9), st.integers(1, 40), st.floats(0, 1), st.integers(0, 99))
+def test_a_prior_survives_the_wire_exactly_and_carries_no_nan(rows, columns, filled, seed):
+    random = np.random.default_rng(seed)
+    prior = prior_with(np.where(random.random((rows, columns)) < filled, random.normal(size=(rows, columns)), np.nan))
+    message = sent(wire.prior_message(prior))
+    assert len(message.values) == np.isfinite(prior.readings).sum()
+    np.testing.assert_equal(tuple(wire.prior_of(message, (rows, columns))), tuple(prior))
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        ("columns", array("I", [0, 9])),
+        ("columns", array("I", [1, 1])),
+        ("present", array("B", [])),
+        ("values", array("d", [1.0])),
+        ("values", array("d", [1.0, np.nan, 1.0, 1.0])),
+    ],
+)
+def test_a_table_that_does_not_add_up_is_marked_malformed(field, value):
+    message = wire.prior_message(prior_with(np.ones((2, 2))))
+    setattr(message, field, value)
+    assert wire.prior_of(message, (2, 2)).readings.size == 0
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        Event(3, "detected", "s1"),
+        Event(9, "isolated", "s1", shape="bias", size=(0.5, -1.0), onset=0, untrusted=("x1",)),
+        Event(9, "node_lost", node="s2", reporter="s3"),
+    ],
+)
+def test_an_event_survives_the_wire(event):
+    assert wire.event_of(sent(wire.event_message(event, Header()))) == event
+
+
+def test_a_node_is_sent_its_own_readings_and_never_the_truth(paper):
+    sample = Sample(4, {"s1": np.array([1.0]), "s2": np.array([2.0])}, None, np.ones(12))
+    share = wire.sample_of(sent(wire.readings_message(sample, ["s2", "s3b"])), paper)
+    assert (share.step, list(share.readings), share.readings["s2"][0], share.truth) == (4, ["s2"], 2.0, None)
+
+
+def test_odometry_has_the_vehicles_states_and_variances_and_claims_nothing_else(ring):
+    scenario = ring(3, axes=("x", "z"))
+    at = scenario.plant.states.index
+    estimate, variance = np.arange(12.0), np.arange(12.0) / 100
+    variance[at("uav2.vz")] = np.inf
+    output = Output("uav2", 0, estimate, variance, 0, (), (), ())
+    message = sent(odometry(output, scenario.plant.vehicles[1], Header(frame_id="map"), "uav2"))
+    position, velocity = message.pose.pose.position, message.twist.twist.linear
+    assert (position.x, position.y, position.z, velocity.x) == (at("uav2.x"), 0, at("uav2.z"), at("uav2.vx"))
+    expected = [variance[at("uav2.x")], UNKNOWN, variance[at("uav2.z")], UNKNOWN, UNKNOWN, UNKNOWN]
+    np.testing.assert_equal(message.pose.covariance.reshape(6, 6), np.diag(expected))
+    np.testing.assert_equal(message.twist.covariance[[0, 14]], [variance[at("uav2.vx")], UNKNOWN])
