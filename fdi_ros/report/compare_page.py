@@ -15,9 +15,10 @@ from fdi_ros.report.runs_page import HEADER, statistic_rows
 from fdi_ros.report.timeline import listed
 from fdi_ros.scenario.model import Scenario
 
+_ERROR_RANGE = 300
 _ABOUT = (
-    "Both rules of the network use the same gains, and send one message a link each step; with the calibrated rule "
-    "it also carries relayed readings. The central filters get every reading at once, for two messages a node. The "
+    "The calibrated rule and the paper's run on the network with the same gains, and send one message a link each step; with the calibrated rule "
+    "it also carries relayed readings. The gate and the GLR test are central: they get every reading at once, for two messages a node. The "
     "filter of He et al. runs 20 rounds a step on the undirected cycle, with the parameters that the paper chose for "
     "its own example; its equations have not been checked against their source."
 )
@@ -59,7 +60,6 @@ def compare_page(scenario: Scenario, summary: Mapping[str, Any], first: Mapping[
         for name, found in methods.items()
         if runs > 1
     ]
-    errors = [Line(TITLES[name], *trial.error.line(0)) for name, trial in first.items()]
     messages = bar_chart(
         [TITLES[name] for name in first], [float(t.messages) for t in first.values()], "messages a step", width=FULL
     )
@@ -73,20 +73,28 @@ def compare_page(scenario: Scenario, summary: Mapping[str, Any], first: Mapping[
         ),
         section(
             "Errors",
-            f"Mean squared error at each step, for seed {seed}.",
-            line_chart(errors, log=True, width=FULL, height=280),
+            f"Mean squared error at each step, for seed {seed}. A line ends where it goes off the scale.",
+            _errors(first),
         ),
         section(
             "Detections",
             f"Each sensor's statistic over its threshold, for seed {seed}. Above the dashed line its alarm is up. "
-            "Shading starts with each fault.",
+            "A faint line marks the start of each fault.",
             columns(*(figure(TITLES[name], _ratios(scenario, trial)) for name, trial in first.items())),
         ),
         section("Messages", _ABOUT, messages),
     ]
-    facts = {f"steps of {scenario.plant.dt:g} s": f"{scenario.steps:,}", "runs": f"{runs:,}"}
+    facts = {f"steps of {scenario.plant.dt:g} s": f"{scenario.steps:,}", "runs" if runs > 1 else "run": f"{runs:,}"}
     facts["false-alarm setting"] = number(scenario.detector.false_alarm)
     return page(f"{scenario.name}: comparison", "Five methods on the same readings.", facts, sections)
+
+
+def _errors(first: Mapping[str, Trial]) -> Markup:
+    """A method that diverges must not flatten the others."""
+    top = _ERROR_RANGE * np.median(first["calibrated"].error.high)
+    lines = [Line(TITLES[name], *trial.error.line(0)) for name, trial in first.items()]
+    lines = [line._replace(y=np.where(line.y <= top, line.y, np.nan)) for line in lines]
+    return line_chart(lines, log=True, width=FULL, height=280)
 
 
 def _ratios(scenario: Scenario, trial: Trial) -> Markup:

@@ -138,7 +138,7 @@ class Recorder:
             "format": 1,
             "scenario": scenario.name,
             "steps": len(steps),
-            "events": [event.as_dict() for event in _in_order(self._events)],
+            "events": [event.as_dict() for event in ordered_events(self._events)],
             "warnings": list(self._warnings),
         }
         if count.any():
@@ -161,7 +161,7 @@ def _errors(rows: Array) -> tuple[Array, Array]:
     return known, np.where(known[:, None], rows[:, 2:] - beside[:, 2:], np.nan)
 
 
-def _in_order(events: list[tuple[int, Event]]) -> list[Event]:
+def ordered_events(events: list[tuple[int, Event]]) -> list[Event]:
     """By step, node and emission. Every node reports a lost or joined node: the first report stands for all."""
     kept: list[Event] = []
     latest: dict[str, str] = {}
