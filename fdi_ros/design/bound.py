@@ -58,7 +58,7 @@ def _covariance_norm(loop: Loop) -> float:
     def times_covariance(vector: Array) -> Array:
         """Σₖ Âᵏ Σ Âᵏᵀ v, by Horner's scheme."""
         shares = []
-        for _ in range(2 * settling_steps(loop)):
+        for _ in range(settling_steps(loop)):
             shares.append(np.tensordot(drive, vector, axes=([0, 1], [0, 1])))
             vector = loop.back(vector)
         total = np.zeros_like(vector)
@@ -72,4 +72,4 @@ def _covariance_norm(loop: Loop) -> float:
 def _largest_eigenvalue(loop: Loop, symmetric: Callable[[Array], Array]) -> float:
     start, size = loop.probes(1), loop.problem.size
     operator = LinearOperator((size, size), lambda vector: symmetric(vector.reshape(start.shape)).ravel(), dtype=float)
-    return float(eigsh(operator, k=1, v0=start.ravel(), tol=1e-6, return_eigenvectors=False)[0])
+    return float(eigsh(operator, k=1, v0=start.ravel(), ncv=10, tol=1e-4, return_eigenvectors=False)[0])

@@ -9,6 +9,7 @@ import numpy as np
 
 from fdi_ros.arrays import Array
 from fdi_ros.design.bound import paper_phi
+from fdi_ros.design.limits import MAX_ENTRIES
 from fdi_ros.design.loop import Loop, Noise
 from fdi_ros.design.model import Design, NodeDesign
 from fdi_ros.design.problem import Piece, node_noise, pieces
@@ -19,21 +20,27 @@ from fdi_ros.structure.accuracy import corrected, steady_prior
 from fdi_ros.structure.graph import hop_counts
 from fdi_ros.structure.layout import Layout, layout_for
 
-_PHI_UP_TO = 600
-"""States times nodes, above which Φ is worked out only if the detector uses it."""
-
 
 def assess(scenario: Scenario, layout: Layout, weights: Array, gains: Sequence[Array]) -> Design:
-    """The design with these weights, of shape (states, nodes, nodes), and gains, with its exact steady state."""
+    """The design with these weights, of shape (states, nodes, nodes), and gains, with its exact steady state.
+
+    Raises DesignError, with a clause that says why, unless it is stable.
+    """
+    loops = [(piece, _loop_of(piece, weights, gains)) for piece in pieces(scenario, layout, gains)]
+    return assess_loops(scenario, layout, weights, gains, loops)
+
+
+def assess_loops(
+    scenario: Scenario, layout: Layout, weights: Array, gains: Sequence[Array], parts: Sequence[tuple[Piece, Loop]]
+) -> Design:
+    """`assess`, for a caller that has each piece's loop at hand."""
     variance = np.full(weights.shape[:2], np.inf)
     innovations = [node_noise(scenario, layout, node).astype(float) for node in layout.nodes]
     known: dict[bytes, tuple[Loop, Moments]] = {}
-    for piece in pieces(scenario, layout):
-        loop = _loop_of(piece, weights, gains)
+    for piece, loop in parts:
         key = piece.problem.key() + loop.weights.tobytes() + loop.gains.tobytes()
         if key not in known:
-            if not loop.stable:
-                raise DesignError(f"the error is unstable, with spectral radius {loop.radius:.4g}")
+            _check(loop)
             known[key] = loop, respond(loop, Noise.of(piece.problem, piece.problem.Q), settling_steps(loop)).moments
         moments = known[key][1]
         variance[np.ix_(piece.states, piece.nodes)] = np.where(piece.unbounded[:, None], np.inf, moments.variance)
@@ -51,7 +58,7 @@ def assess(scenario: Scenario, layout: Layout, weights: Array, gains: Sequence[A
     }
     loops = [loop for loop, _ in known.values()]
     design = Design(layout, nodes, max((loop.radius for loop in loops), default=0.0))
-    if scenario.detector.rule == "paper" or (weights[:, 0].size <= _PHI_UP_TO and layout == layout_for(scenario)):
+    if scenario.detector.rule == "paper" or layout == layout_for(scenario):
         phi, exact = paper_phi(loops, len(layout.nodes))
         return replace(design, phi=phi, phi_exact=exact)
     return design
@@ -85,10 +92,19 @@ def information_limit(scenario: Scenario, layout: Layout) -> float:
     return total / len(layout.nodes) if bounded == len(layout.nodes) * len(scenario.plant.A) else np.inf
 
 
+def _check(loop: Loop) -> None:
+    if loop.problem.size * loop.problem.noises > MAX_ENTRIES:
+        raise DesignError("more states are coupled than the size limit allows")
+    if not np.allclose(loop.weights.sum(axis=2), 1):
+        raise DesignError("a node relies on another that it cannot reach")
+    if not loop.stable:
+        raise DesignError(f"the estimation error is unstable: its spectral radius is {loop.radius:.4g}, not below 1")
+
+
 def _loop_of(piece: Piece, weights: Array, gains: Sequence[Array]) -> Loop:
     padded = np.zeros(piece.problem.C.transpose(0, 2, 1).shape)
-    for gain, node, values in zip(padded, piece.nodes, piece.values, strict=True):
-        gain[:, : len(values)] = gains[node][np.ix_(piece.states, values)]
+    for i, (node, values) in enumerate(zip(piece.nodes, piece.values, strict=True)):
+        padded[i, :, : len(values)] = gains[node][np.ix_(piece.states, values)]
     return Loop(piece.problem, weights[np.ix_(piece.states, piece.nodes, piece.nodes)], padded)
 
 

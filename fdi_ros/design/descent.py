@@ -20,7 +20,7 @@ JITTER = 1e-5
 _MEMORY = 20
 _LARGEST_HESSIAN = 2e7
 """Entries in the weights' part of the preconditioner. Past this, as in a huge complete network, they stay as given."""
-_TAME = 5.0
+_TAME = 20.0
 """A negative weight w costs this times w² times the error variance of its state at its node."""
 
 

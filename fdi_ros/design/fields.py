@@ -38,12 +38,14 @@ def read_weights(entry: Entry, scenario: Scenario, layout: Layout, node: str) ->
         if source not in weights:
             raise name.error(f"there is no link from {source} to {node}. It hears only {listing(weights)}.")
         weights[source] = numbers(item, (len(states),), "a weight per state") if item.is_list else item.number()
-    total = sum(weights.values(), np.zeros(len(states)))
+    total = np.asarray(sum(weights.values(), np.zeros(len(states))))
     worst = int(np.abs(total - 1).argmax())
-    if abs(total[worst] - 1) > 1e-9:
+    if abs(total[worst] - 1) > 1e-5:
         raise entry.error(
             f"the weights of {states[worst]} sum to {total[worst]:.12g}. They must sum to 1, or the estimate is biased."
         )
+    if abs(total[worst] - 1) > 1e-13:  # Rounded, as in 0.333333.
+        weights[node] = weights[node] + (1 - total if np.ptp(total) else float(1 - total[0]))
     return weights
 
 

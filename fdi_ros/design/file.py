@@ -88,11 +88,12 @@ def write_plan(plan: Plan, path: str | Path, scenario: Scenario | None = None) -
 def read_plan(path: str | Path, scenario: Scenario) -> Plan:
     """The plan in a design file. Raises InputError if it does not fit the scenario or is unstable."""
     top = Entry(_load(Path(path)), str(path), Path(path).parent)
-    if not isinstance(top.value, Mapping) or not {"format", "nodes"} & {str(key).lower() for key in top.value}:
-        raise top.error("this is not a design file: it has neither 'format' nor 'nodes'. Make one with fdi design.")
-    for name, item in top.named("a design"):
+    found = top.named("a design") if isinstance(top.value, Mapping) else []
+    for name, item in found:
         if name.is_word("format") and item.integer(least=1) > FORMAT:
             raise item.error(f"the file has format {item.value}, but this version reads {FORMAT}. Update fdi_ros.")
+    if not any(name.is_word("nodes") for name, _ in found):
+        raise top.error("this is not a design file: it has no 'nodes'. Make one with fdi design.")
     keys = top.settings(*_PLAN_KEYS, *_DESIGN_KEYS)
     keys["format"].integer()
     if keys["scenario"] and keys["scenario"].text() != scenario.identity:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fdi_ros.arrays import Array
-from fdi_ros.design.covariance import assess
+from fdi_ros.design.covariance import assess_loops
 from fdi_ros.design.h2 import Effort, least_variance
 from fdi_ros.design.limits import check_size
 from fdi_ros.design.loop import Loop
@@ -36,6 +36,7 @@ def design_layout(
     solved: dict[bytes, Loop | None] = {}
     parts = list(pieces(scenario, layout))
     distinct = len({piece.problem.key() for piece in parts})
+    loops = []
     for piece in parts:
         local, floors = W[np.ix_(piece.nodes, piece.nodes)], _floors(scenario, layout, piece, lmi)
         free = optimal and method == "h2" and not piece.unbounded.any()
@@ -48,10 +49,11 @@ def design_layout(
             solved[key] = least_variance(piece.problem, local, free, _effort(piece.problem, quick, distinct))
         if (loop := solved[key]) is None:
             raise DesignError(_failure(scenario, piece, local, method, bool(lmi.floors), free))
+        loops.append((piece, loop))
         weights[np.ix_(piece.states, piece.nodes, piece.nodes)] = loop.weights
         for node, values, gain in zip(piece.nodes, piece.values, loop.gains, strict=True):
             gains[node][np.ix_(piece.states, values)] = gain[:, : len(values)]
-    return assess(scenario, layout, weights, gains)
+    return assess_loops(scenario, layout, weights, gains, loops)
 
 
 def _effort(problem: Problem, quick: bool, sharers: int) -> Effort:

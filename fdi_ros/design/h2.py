@@ -35,8 +35,15 @@ def least_variance(problem: Problem, W: Array, free_weights: bool, effort: Effor
     Free weights are never worse than W, for the design with W is among the candidates. In a large loop it is dropped
     as soon as the noise of its last few steps alone costs half as much again as the other candidate's whole error.
     """
-    fixed, free, blank = _Search(problem, effort, False), _Search(problem, effort, True), Loop.blank(problem, W)
-    if len(W) == 1 or not free_weights or not problem.used.any():
+    # Trial steps may overflow; they then cost infinity, and are turned down.
+    with np.errstate(all="ignore"):
+        return _best(Loop.blank(problem, W), free_weights, effort)
+
+
+def _best(blank: Loop, free_weights: bool, effort: Effort) -> Loop | None:
+    problem = blank.problem
+    fixed, free = _Search(problem, effort, False), _Search(problem, effort, True)
+    if len(problem.C) == 1 or not free_weights or not problem.used.any():
         return fixed.design(blank)
     nearest = replace(blank, weights=nearest_weights(problem))
     small, same = problem.size <= _ALWAYS_BOTH_UP_TO, np.allclose(nearest.weights, blank.weights)
@@ -61,7 +68,10 @@ class _Search:
 
     def design(self, blank: Loop, bar: float = np.inf) -> Loop | None:
         """From zero gains to a refined stable loop; None if none is found, or as soon as the cost passes `bar`."""
-        loop, cost = self._lengthened(blank, bar)
+        try:
+            loop, cost = self._lengthened(blank, bar)
+        except np.linalg.LinAlgError:
+            loop, cost = blank, 0.0
         if cost > bar:
             return None
         stable = loop if loop.stable else self._undiscounted(loop) or self._undiscounted(blank)
@@ -93,7 +103,7 @@ class _Search:
             response = respond(loop, self._noise, steps, JITTER, cut=True)
             moments, longer = response.moments, response.cost
             settled = longer < 1.02 * cost and loop.stable
-            if settled or (cost and not longer < 1e6 * cost) or work(self.problem, steps) > _PATIENCE:
+            if settled or not longer < 1e6 * (cost or np.inf) or work(self.problem, steps) > _PATIENCE:
                 break
             if steps > 4 and affordable(self.problem, steps):
                 evaluations = int(np.clip(self.effort.work / 4 / work(self.problem, steps), 3, 8))
@@ -125,4 +135,7 @@ class _Search:
 
     def _descend(self, loop: Loop, steps: int, count: int, tolerance: float, cut: bool = False) -> tuple[Loop, float]:
         evaluate = partial(respond, noise=self._noise, steps=steps, jitter=JITTER, cut=cut)
-        return descend(loop, evaluate, count, self.free_weights, tolerance)
+        try:
+            return descend(loop, evaluate, count, self.free_weights, tolerance)
+        except np.linalg.LinAlgError:  # Errors so large that the sensors' own noise is lost in rounding.
+            return loop, np.inf

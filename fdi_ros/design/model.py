@@ -34,7 +34,7 @@ class Design:
     nodes: Mapping[str, NodeDesign]
     spectral_radius: float
     phi: float | None = None
-    """The paper's Φ. Present whenever the scenario's rule is `paper`, and in any small healthy design."""
+    """The paper's Φ. Present whenever the scenario's rule is `paper`, and in every healthy design."""
     number: int = 0
     """0 for the healthy network; each other layout gets the next number when it is first designed."""
     phi_exact: bool = False

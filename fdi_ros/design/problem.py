@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -51,7 +51,7 @@ class Problem:
     @cached_property
     def design_noise(self) -> Array:
         """Q, with a little noise on lasting modes that have none: their least-variance gain would be zero."""
-        still = list(unbounded_states(self.A.T, self.Q))
+        still = [] if np.linalg.eigvalsh(self.Q)[0] > 1e-9 * self.Q.max() else list(unbounded_states(self.A.T, self.Q))
         if not still:
             return self.Q
         seen = visibility(self.A, np.diag(np.sqrt(np.diag(self.information.sum(axis=0)))))
@@ -69,8 +69,13 @@ class Problem:
 
     @cached_property
     def importance(self) -> Array:
-        """Each state's weight in the cost: 1, but more for states so small that trace P would ignore them."""
-        return np.maximum(1.0, 1e-4 * (self.scale.max() / self.scale) ** 2)
+        """Each state's weight in the cost: 1, unless it is over 30 times smaller than the largest.
+
+        Minimising trace P alone would spoil such a state for the least gain in the others. Its weight rises until it
+        counts as if it were a third of the largest.
+        """
+        smaller = self.scale.max() / self.scale
+        return np.maximum(1.0, np.minimum((smaller / 30) ** 4, (smaller / 3) ** 2))
 
     def key(self) -> bytes:
         """Equal for problems that differ by rounding alone."""
@@ -101,8 +106,8 @@ def node_noise(scenario: Scenario, layout: Layout, node: str) -> Array:
     )
 
 
-def pieces(scenario: Scenario, layout: Layout) -> Iterator[Piece]:
-    """Cut a layout wherever neither A, Q, C, R nor a round trip of messages couples two things.
+def pieces(scenario: Scenario, layout: Layout, gains: Sequence[Array] = ()) -> Iterator[Piece]:
+    """Cut a layout wherever neither A, Q, C, R, the given gains nor a round trip of messages couples two things.
 
     What no estimator can bound is left out, so a state may belong to no piece.
     """
@@ -112,8 +117,10 @@ def pieces(scenario: Scenario, layout: Layout) -> Iterator[Piece]:
         rows = [scenario.rows(layout.sensors_at(layout.nodes[i])) for i in nodes]
         noise = [node_noise(scenario, layout, layout.nodes[i]) for i in nodes]
         C, first = np.vstack(rows), np.cumsum([len(A), *map(len, rows)])
-        coupling = block_diag((A != 0) | (Q != 0), np.zeros((0, 0)), *noise)
+        coupling = block_diag(np.abs(A) + np.abs(Q), *noise)
         coupling[len(A) :, : len(A)] = C
+        if gains:
+            coupling[: len(A), len(A) :] = np.hstack([gains[i] for i in nodes])
         for members in uncoupled(coupling):
             states = members[members < len(A)]
             values = tuple(members[(members >= a) & (members < b)] - a for a, b in pairwise(first))

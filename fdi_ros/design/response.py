@@ -137,7 +137,7 @@ class Summed(Response):
         self.loop = replace(loop, weights=loop.weights.astype(kind), gains=loop.gains.astype(kind))
         self._noise, self._jitter, self._steps, self._cut = noise, jitter, steps, cut
         self._faded = 1e-14 if exact else 2e-6
-        self._importance = loop.problem.importance.astype(kind)
+        self._importance: Array = loop.problem.importance.astype(kind)
         self._kept: list[Signals] | None = None
         self._total = np.inf
 

@@ -42,9 +42,9 @@ def possible_links(network: Network, nodes: Sequence[str]) -> Array:
 def rewire(network: Network, nodes: Sequence[str]) -> tuple[Link, ...]:
     """Links to add among `nodes`, within what the radios allow, so that each hears from all, or from all that it can.
 
-    Each round adds the link that leaves the most pairs of nodes connected, counting only links from a part that
-    tells no one to a part that hears no one while there are such. Nodes that were near each other win ties. Links
-    that later ones make needless are dropped again.
+    Each round links a part that tells no one to a part that hears no one, if it can to one that does not reach it
+    yet; with free choice, that gives the fewest links (the bound of Eswaran and Tarjan). Nodes that were near each
+    other win ties. Links that later ones make needless are dropped again.
     """
     hears, possible = adjacency(nodes, network.links), possible_links(network, nodes)
     if len(strong_parts(hears)) < 2:
@@ -61,10 +61,10 @@ def rewire(network: Network, nodes: Sequence[str]) -> tuple[Link, ...]:
     added: list[tuple[int, int]] = []
     reach = reach_with(added)
     while (useful := possible & ~reach).any():
-        closing = useful & ~(reach & ~reach.T).any(axis=1)[:, None] & ~(reach & ~reach.T).any(axis=0)
-        gain = reach.T.astype(float) @ ~reach @ reach.T
-        pairs = [(int(i), int(j)) for i, j in np.argwhere(closing if closing.any() else useful)]
-        added.append(min(pairs, key=lambda pair: (-gain[pair] * network.directed, distance[pair])))
+        one_way = reach & ~reach.T
+        closing = useful & np.outer(~one_way.any(axis=1), ~one_way.any(axis=0))
+        best = next(choice for choice in (closing & ~reach.T, closing, useful) if choice.any())
+        added.append(min(((int(i), int(j)) for i, j in np.argwhere(best)), key=lambda pair: distance[pair]))
         reach = reach_with(added)
     for pair in added[::-1]:
         if (reach_with(other for other in added if other != pair) == reach).all():

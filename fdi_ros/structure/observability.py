@@ -155,7 +155,8 @@ def _hidden_repeats(A: Array, C: Array) -> Array:
     """Real vectors that span the v with A v = λ v and C v = 0, over the repeated eigenvalues λ."""
     modes = np.linalg.eigvals(A)
     found = [np.zeros((len(A), 0))]
-    for group in uncoupled(np.abs(modes[:, None] - modes) < 1e-7):
+    alike = np.abs(modes[:, None] - modes) < 1e-7
+    for group in uncoupled(alike) if alike.sum() > len(A) else ():
         mode = modes[group].mean()
         if len(group) > 1 and mode.imag > -1e-7:
             pencil = np.vstack([A - (mode if mode.imag > 1e-7 else mode.real) * np.eye(len(A)), C])

@@ -32,8 +32,7 @@ class Placer:
 
     def __init__(self, scenario: Scenario) -> None:
         A, self._sensors = scenario.plant.A, list(scenario.sensors.values())
-        rows = scenario.rows(scenario.sensors)
-        units = visibility(A, rows / np.abs(rows).max(axis=1, keepdims=True).clip(1e-300))
+        units = visibility(A, np.vstack([s.C / np.sqrt(np.diag(s.R))[:, None] for s in self._sensors]))
         drives = np.isfinite(hop_counts(A != 0))
         views = []
         for sensor in self._sensors:

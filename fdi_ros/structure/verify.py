@@ -20,7 +20,7 @@ _KRONECKER_UP_TO = 400
 def verify(scenario: Scenario) -> list[str]:
     """Warnings about a network that can work; DesignError for one that cannot.
 
-    The links and W were checked when the scenario was read. What only some weights hide shows when they are designed for.
+    The links and W were checked when the scenario was read. For what W itself hides, see `network_blind_spot`.
     """
     layout = layout_for(scenario)
     A, C, names = scenario.plant.A, scenario.rows(name for name, _ in layout.hosts), scenario.plant.states
@@ -33,13 +33,13 @@ def verify(scenario: Scenario) -> list[str]:
     cure = listing([names[state] for state in states_to_measure(A, C, lasting=bool(unbounded))])
     if unbounded:
         why = (
-            "they reach no reading"
+            "no reading depends on that part of the plant"
             if not visibility(A, C)[list(unbounded)].any()
-            else "they can change together in a way that no reading shows"
+            else "these can change together in a way that no reading shows"
         )
         raise DesignError(
-            f"{origin(scenario)}: sensors: the plant is not detectable. No sensor sees its mode at {mode}, so the error "
-            f"in {listing([names[state] for state in unbounded])} has no bound: {why}. Also measure {cure}."
+            f"{origin(scenario)}: sensors: the plant is not detectable. No sensor sees its mode at {mode}, so the "
+            f"error in {listing([names[state] for state in unbounded])} has no bound: {why}. Also measure {cure}."
         )
     return [
         f"The plant is detectable but not observable: the readings do not determine "
@@ -62,8 +62,8 @@ def network_blind_spot(A: Array, W: Array, rows: Sequence[Array] | Array, names:
         return None
     return (
         f"network.weights: with this W the network is not detectable. The nodes' disagreement about "
-        f"{listing([names[state] for state in states])} grows with the mode at {_mode(unseen_modes(*joint)[0])}, and no "
-        f"sensor sees it. Set network.weights to optimal, or add links."
+        f"{listing([names[state] for state in states])} grows with the mode at {_mode(unseen_modes(*joint)[0])}, and "
+        f"no sensor sees it. Set network.weights to optimal, or add links."
     )
 
 
