@@ -137,12 +137,11 @@ def _without_labels(rows: list[Row], delimiter: str) -> list[Row]:
         )
 
     first = next((index for index, (_, cells) in enumerate(rows) if not is_heading(cells)), len(rows))
-    rows = rows[first:]
+    heading, rows = rows[first - 1][1] if first else [], rows[first:]
     if len(rows) > 1 and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]:  # pandas' header and index
         rows = [(line, cells[1:]) for line, cells in rows[1:]]
-    elif first and len(rows) > 1 and [cells[0] for _, cells in rows] == list(map(str, range(len(rows)))):
-        if len(rows[0][1]) == len(rows) + 1:
-            rows = [(line, cells[1:]) for line, cells in rows]
+    elif rows and len(heading) > 1 and not heading[0] and len(heading) == len(rows[0][1]) and all(heading[1:]):
+        rows = [(line, cells[1:]) for line, cells in rows]
     while rows and all(len(cells) > 1 and (not cells[0] or is_word(cells[0])) for _, cells in rows):
         rows = [(line, cells[1:]) for line, cells in rows]
     width = max((index + 1 for _, cells in rows for index, cell in enumerate(cells) if cell), default=0)

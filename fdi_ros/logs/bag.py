@@ -30,7 +30,7 @@ def is_bag(path: Path | str) -> bool:
     """Whether the path is a bag's folder, its `metadata.yaml`, or one of its storage files."""
     path = Path(path)
     if path.is_dir():
-        return (path / "metadata.yaml").is_file() and not any(path.glob("*.csv")) or bool(_storage_files(path))
+        return ((path / "metadata.yaml").is_file() and not any(path.glob("*.csv"))) or bool(_storage_files(path))
     return path.suffix in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
 
 
@@ -128,7 +128,7 @@ def _store_for(connection: Connection) -> Typestore | None:
             store.register({name: ([], fields) for name, (_, fields) in types.items()})
             store.get_msgdef(connection.msgtype)
             return store
-    except Exception:  # noqa: S110 - the standard definition, if there is one, takes the broken one's place
+    except Exception:  # The standard definition, if there is one, takes the broken one's place.
         pass
     standard = _standard(Stores.ROS2_JAZZY)
     return standard if connection.msgtype in standard.types else None

@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
+from fdi_ros.scenario.names import RESERVED_NODES
+
 _UNIT = re.compile(r"(?<=\S)\s*(?:\((\D[^()]*)\)|\[(\D[^\[\]]*)\])\s*$")
 _IDS = "id|name|sensor|device|node|mote|station|channel|source|topic|tag|robot|vehicle|variable|quantity|signal|metric"
 _ID = re.compile(rf"(?:{_IDS}|parameter|location|probe|instrument|(?!frame|child_frame|\w+_frame)\w+_(?:id|name))")
@@ -38,6 +40,24 @@ def slug(text: str) -> str:
 def key(text: str) -> str:
     """What two spellings of one name have in common: `Mote 1` and `mote_1`, or `gps.0` and `GPS[0]`."""
     return slug(text).lower()
+
+
+def sensor_name(heading: str, with_unit: bool = False) -> str:
+    """The name that `fdi fit` gives to a column's sensor: one that scenarios and ROS accept."""
+    name = slug(heading if with_unit else without_unit(heading))
+    if not name[:1].isalpha() or name.lower() in ("time", "step", "node", *RESERVED_NODES):
+        name = f"s_{name}"
+    return name[:64].rstrip("_")
+
+
+def keys_of(heading: str) -> tuple[str, str, str]:
+    """The keys by which a sensor finds this column, the closest first."""
+    return key(heading), sensor_name(heading, with_unit=True).lower(), sensor_name(heading).lower()
+
+
+def shortened(names: list[str]) -> str:
+    """A list for a message."""
+    return ", ".join(name[:90] for name in names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
 def is_id(heading: str) -> bool:

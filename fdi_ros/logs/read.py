@@ -13,7 +13,7 @@ from fdi_ros.errors import InputError
 from fdi_ros.logs.bag import RawMessage, is_bag
 from fdi_ros.logs.fields import full_type
 from fdi_ros.logs.grid import Grid
-from fdi_ros.logs.names import key, without_unit
+from fdi_ros.logs.names import key, keys_of, shortened
 from fdi_ros.logs.options import TIME_UNITS, LogOptions
 from fdi_ros.logs.recording import Column, Recording
 from fdi_ros.logs.tables import read_tables
@@ -134,7 +134,7 @@ class Log:
 
     def _warn(self, what: str, counts: Mapping[str, int]) -> None:
         listed = [f"{count:,} of {name}" for name, count in counts.items() if count]
-        text = f"{self._recording.path}: some {what}: {_shortened(listed)}."
+        text = f"{self._recording.path}: some {what}: {shortened(listed)}."
         if listed and text not in self.warnings:
             self.warnings.append(text)
 
@@ -147,16 +147,16 @@ class _Index:
         self._columns: dict[tuple[int, str], dict[Column, None]] = {}
         for column in recording.columns:
             for name in column.names:
-                for spelling in enumerate((name, key(name), key(without_unit(name)))):
+                for spelling in enumerate((name, *keys_of(name))):
                     self._columns.setdefault(spelling, {})[column] = None
 
     def find(self, spellings: list[str]) -> Column | None:
         for text in spellings:
-            for spelling in enumerate((text, key(text), key(text))):
+            for spelling in enumerate((text, *[key(text)] * 3)):
                 found = list(self._columns.get(spelling, ()))
                 if len(found) > 1:
                     raise InputError(
-                        f"{self._path}: {text.strip()} could be any of {_shortened([c.names[0] for c in found])}. "
+                        f"{self._path}: {text.strip()} could be any of {shortened([c.names[0] for c in found])}. "
                         "Give each column a name of its own and use it in the scenario, or see --ignore and --id."
                     )
                 if found:
@@ -172,7 +172,7 @@ def _spellings(name: str, index: int, size: int) -> list[str]:
 
 def _is_ignored(recording: Recording, name: str) -> bool:
     spellings = (key(name), key(f"{name}.0"), key(f"{name}.x"))
-    return any(why == "ignored" and key(without_unit(text)) in spellings for text, why in recording.left_out.items())
+    return any(why == "ignored" and keys_of(text)[-1] in spellings for text, why in recording.left_out.items())
 
 
 def _why_absent(recording: Recording, name: str, size: int, index: int) -> str:
@@ -183,12 +183,8 @@ def _why_absent(recording: Recording, name: str, size: int, index: int) -> str:
     present = [*(column.names[0] for column in recording.columns), *recording.left_out]
     return (
         f"{recording.path}: no column {name.strip() + f'.{index}' * (size > 1)} for {what}. "
-        f"It has {_shortened(present) or 'times alone'}. Rename one or the other; for a long file, see --id."
+        f"It has {shortened(present) or 'times alone'}. Rename one or the other; for a long file, see --id."
     )
-
-
-def _shortened(names: list[str]) -> str:
-    return ", ".join(name[:60] for name in names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
 def _check_pace(recording: Recording, dt: float) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from fdi_ros.arrays import Array
 from fdi_ros.cells import Row, is_number, to_number
 from fdi_ros.errors import InputError
-from fdi_ros.logs.names import is_id, is_note, key, matches, owner_name, without_unit
+from fdi_ros.logs.names import is_id, is_note, key, keys_of, matches, owner_name
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.logs.recording import MOST_COLUMNS, Column, Entry, Order, Recording
 from fdi_ros.logs.sheet import MOST_IDS, Sheet
@@ -137,7 +137,7 @@ class _Table:
         if matches(names, options.ignore) or (options.columns and not chosen):
             return "ignored"
         if wanted is not None:
-            known = any(key(name) in wanted or key(without_unit(name)) in wanted for name in names)
+            known = any(found in wanted for name in names for found in keys_of(name))
             return "" if known else "not in the scenario"
         if not self._sheet.profiles[index].numeric:
             return "not numbers"

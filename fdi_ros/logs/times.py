@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Collection
 from datetime import date, datetime, timezone
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from fdi_ros.cells import is_number, to_number
@@ -117,8 +118,8 @@ def _runs_one_way(sheet: Sheet, index: int) -> bool:
         values = list(map(float, cells))
     except ValueError:
         return not sheet.profiles[index].numeric
-    rises = sum(later > earlier for earlier, later in zip(values, values[1:], strict=False))
-    falls = sum(later < earlier for earlier, later in zip(values, values[1:], strict=False))
+    rises = sum(later > earlier for earlier, later in pairwise(values))
+    falls = sum(later < earlier for earlier, later in pairwise(values))
     return 5 * min(rises, falls) < max(rises, falls)
 
 

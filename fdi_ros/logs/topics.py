@@ -29,6 +29,8 @@ _READINGS = {
     "geometry_msgs/msg/PoseWithCovarianceStamped": _POSITION,
     "geometry_msgs/msg/TwistStamped": ("velocity.x", "velocity.y", "velocity.z", *_TURNING),
     "sensor_msgs/msg/Range": ("range",),
+    "sensor_msgs/msg/JointState": (),
+    "sensor_msgs/msg/LaserScan": (),
     FIX: _POSITION,
 }
 """What `fdi fit` looks at by itself. Angles are left out: they wrap, which no linear model does."""
@@ -140,7 +142,7 @@ def _discover(bag: Bag, options: LogOptions, recording: Recording) -> dict[str, 
         place = origin if kind == FIX else None
         spelled = [(name, expand(Source(topic, kind, (name,), place))) for name in exact]
         exact = [one for name, fields in spelled for one in ([name] if len(fields) == 1 else fields)]
-        for name in exact or _READINGS.get(kind) or _numbers_in(first, ""):
+        for name in exact or _READINGS.get(kind, _numbers_in(first, "")):
             label = slug(topic) if name in ("data", "range") else f"{slug(topic)}_{slug(name)}"
             names = [label, topic, f"{topic}:{name}"]
             if not matches(names, options.ignore) and (exact or not options.columns or matches(names, options.columns)):

@@ -1,0 +1,1 @@
+"""From a recording of healthy readings to a scenario."""
