@@ -215,7 +215,7 @@ def main() -> None:
         back = next((t for t in np.arange(0, 14, 0.1) if hosts.error(mend + t, mend + t + 1) <= worst), np.inf)
         running = sum(bool(host) for host in hosts.steps(end - 1))
         print(
-            f"| 4 hosts, 10% loss, 30 ms delay, 5 s partition | all finish; error normal within 5 s | {running} finish; "
+            f"| 4 hosts, 10% loss, 30 ms delay, 5 s partition | all finish; normal within 5 s | {running} finish; "
             f"normal after {back:.1f} s (error {normal:.2f} before, {hosts.error(*cut):.2f} apart, "
             f"{hosts.error(mend + 5, end):.2f} from 5 s on); named: {named(hosts.events()) or 'none'} |"
         )

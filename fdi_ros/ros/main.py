@@ -44,7 +44,7 @@ def main() -> None:
     from fdi_ros.ros.loop import Stopped
     from fdi_ros.ros.shell import Shell
 
-    run = import_module(f"fdi_ros.ros.{kind}").run
+    run, code = import_module(f"fdi_ros.ros.{kind}").run, 0
     try:
         with ros_context(arguments):
             shell = Shell("plant" if kind == "player" else kind.rpartition(".")[2])
@@ -56,7 +56,9 @@ def main() -> None:
         pass
     except (FdiError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(REFUSED)
+        code = REFUSED
+    sys.stdout.flush()
+    os._exit(code)  # Tearing the interpreter down is slow, and a second signal would kill it meanwhile.
 
 
 if __name__ == "__main__":

@@ -14,10 +14,10 @@ _LARGEST_STEP = 2**40
 class Pacer:
     """Step k is due at `origin + k dt` on this host's steady clock. No host's time is ever compared with another's.
 
-    A message sent at step k shows that k was already due at its sender, so it bounds the origin from above. Every node
-    takes the earliest origin that it hears of (min-consensus). Delay only makes a sender look later, so the team follows
-    its fastest clock and cannot run away. It takes two messages of one sender to move the origin: one wild step number
-    moves nothing.
+    A message sent at step k shows that k was already due at its sender, so it bounds the origin from above. Every
+    node takes the earliest origin that it hears of (min-consensus). Delay only makes a sender look later, so the team
+    follows its fastest clock and cannot run away. It takes two messages of one sender to move the origin: one wild
+    step number moves nothing.
     """
 
     def __init__(self, dt: float, now: float) -> None:
