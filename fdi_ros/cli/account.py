@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import sys
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +20,7 @@ _MOST_EVENTS, _MOST_WARNINGS, _MOST_NODES = 15, 5, 6
 
 def say(text: str, indent: str = "") -> None:
     """Print a sentence or a paragraph, wrapped on a terminal."""
-    if click.get_text_stream("stdout").isatty():
+    if sys.stdout.isatty():
         width = min(shutil.get_terminal_size().columns, 120)
         click.echo(textwrap.fill(text, width, initial_indent=indent, subsequent_indent=" " * len(indent)))
     else:
@@ -37,6 +38,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         click.echo("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_error(error: float | None, limit: float | None) -> None:
+    """A design's steady error beside the least that any could have."""
+    say(f"Mean squared error per node: {number(error)}. The information limit of these links is {number(limit)}.")
 
 
 def print_warnings(warnings: Sequence[str]) -> None:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import click
 
-from fdi_ros.cli.account import counting, print_table, say
+from fdi_ros.cli.account import counting, print_error, print_table, say
 from fdi_ros.cli.options import counted, design_option, scenario_argument
 from fdi_ros.cli.planning import plan_for
+from fdi_ros.detection.reach import POWER
 from fdi_ros.experiments.check import findings
 from fdi_ros.report.page import number
 from fdi_ros.report.tables import json_text
@@ -50,34 +52,37 @@ def _verdict(scenario: Scenario, found: Mapping[str, Any]) -> None:
     say(f"{scenario.name}: the network can work. {', '.join(sizes)}.")
     seen = "observable" if found["observable"] else "detectable, but not observable"
     say(f"The plant is {seen}, the network is strongly connected, and the design is stable.")
-    say(
-        f"Mean squared error per node: {number(found['error'])}. The information limit of these links is {number(found['information_limit'])}."
-    )
+    print_error(found["error"], found["information_limit"])
     parts = ["{" + listing(part, 6) + "}" for part in found["parent_components"]]
     say(f"Parent components, each of which needs a sensor: {listing(parts, 6)}.")
 
 
 def _sensors(scenario: Scenario, sensors: Mapping[str, Mapping[str, Any]]) -> None:
+    """Neighbouring sensors whose rows would read the same share one."""
     spans = list(next(iter(sensors.values()))["smallest_bias"])
-    rows = [
-        (
-            name,
-            found["role"] + (f" by {found['spare']}" if found["spare"] else ""),
-            *("none" if size is None else size for size in found["smallest_bias"].values()),
-            listing(found["confusable"], 3) or "no one",
-            _cost(found),
-        )
-        for name, found in sensors.items()
-    ]
+    rows = []
+    for cells, group in groupby(sensors, lambda name: _cells(sensors[name])):
+        names = list(group)
+        rows.append((listing(names) if len(names) < 3 else f"{names[0]} to {names[-1]}", *cells))
     print_table(("sensor", "role", f"bias in {spans[0]}", *spans[1:], "confused with", "cost of loss"), rows)
     click.echo()
     say(
-        f"Bias: the smallest that the calibrated rule reveals within that many steps, at a false-alarm setting of {scenario.detector.false_alarm:g}."
+        f"Bias: the smallest that the calibrated rule names within that many steps, in {POWER:.0%} of runs, with "
+        f"false_alarm at {scenario.detector.false_alarm:g}."
     )
     say("Cost of loss: the factor on the least possible error once the sensor is gone, and its spare, if any, is in.")
     for name, found in sensors.items():
         if found["untrusted"]:
             say(f"If {name} fails, nothing else determines {listing(found['untrusted'])}.")
+
+
+def _cells(found: Mapping[str, Any]) -> tuple[str, ...]:
+    return (
+        found["role"] + (f" by {found['spare']}" if found["spare"] else ""),
+        *("none" if size is None else number(size) for size in found["smallest_bias"].values()),
+        listing(found["confusable"], 3) or "no one",
+        _cost(found),
+    )
 
 
 def _cost(found: Mapping[str, Any]) -> str:

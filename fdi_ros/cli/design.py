@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from fdi_ros.cli.account import counting, say
+from fdi_ros.cli.account import counting, print_error, say
 from fdi_ros.cli.options import scenario_argument
 from fdi_ros.cli.planning import plan_for
 from fdi_ros.design.bound import paper_thresholds
@@ -71,11 +71,8 @@ def _floor(text: str, scenario: Scenario) -> tuple[str, float]:
 
 def _account(scenario: Scenario, plan: Plan) -> None:
     design = plan.healthy
-    error, limit = mean_error(design), information_limit(scenario, design.layout)
-    say(
-        f"{scenario.name}: a stable design by {plan.method}; the error's spectral radius is {design.spectral_radius:.3f}."
-    )
-    say(f"Mean squared error per node: {error:.4g}. The information limit of these links is {limit:.4g}.")
+    say(f"{scenario.name}: a stable design by {plan.method}, with spectral radius {design.spectral_radius:.3f}.")
+    print_error(mean_error(design), information_limit(scenario, design.layout))
     if design.phi is not None and (scenario.detector.rule == "paper" or plan.method == "lmi"):
         how = "exact, since ‖Â‖ ≥ 1 puts the paper's bound out of reach" if design.phi_exact else "the paper's bound"
         levels = [

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -48,8 +49,8 @@ def progress_of(bar: tqdm[Any]) -> Callable[[int, int], None]:
 
 
 def counted(items: Iterable[T], what: str, total: int, unit: str = "step") -> Iterator[T]:
-    """The items, with a bar that follows them."""
-    with progress_bar(what, total, unit) as bar:
+    """The items, with a bar that follows them. A generator is closed however the loop ends."""
+    with progress_bar(what, total, unit) as bar, closing(items) if isinstance(items, Generator) else nullcontext():
         for item in items:
             yield item
             bar.update()

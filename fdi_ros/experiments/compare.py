@@ -24,10 +24,10 @@ from fdi_ros.runtime.records import Event, Sample
 from fdi_ros.scenario.model import Scenario
 
 TITLES = {
-    "calibrated": "network, calibrated rule",
-    "paper": "network, paper's rule",
-    "gate": "central, innovation gate",
-    "central": "central, likelihood ratio",
+    "calibrated": "calibrated rule",
+    "paper": "paper's rule",
+    "gate": "innovation gate",
+    "central": "central GLR test",
     "he": "He et al., Table I",
 }
 _BINS = 300

@@ -25,7 +25,8 @@ from fdi_ros.runtime.records import Event
 from fdi_ros.scenario.model import Scenario
 
 T = TypeVar("T")
-_CHUNKS_PER_CORE = 50
+_CHUNKS_PER_CORE = 100
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 _work: Callable[[int], Any]
 """In a worker process, what it does with each seed."""
 
@@ -57,10 +58,18 @@ def on_all_cores(work: Callable[[int], T], seeds: Sequence[int]) -> Iterator[T]:
         yield from map(work, seeds)
         return
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    size = 1 + len(seeds) // (cores * _CHUNKS_PER_CORE)
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(min(cores, len(seeds)), context, _start_worker, (work,)) as pool:
         try:
-            yield from pool.map(_do_work, seeds, chunksize=1 + len(seeds) // (cores * _CHUNKS_PER_CORE))
+            # Workers start here, and must not get a signal before they have set their own handlers.
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
+            try:
+                chunks = [pool.submit(_do_work, seeds[first : first + size]) for first in range(0, len(seeds), size)]
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            for chunk in chunks:
+                yield from chunk.result()
         except BrokenProcessPool:
             raise FdiError("A worker process was ended from outside, perhaps for want of memory.") from None
         except BaseException:
@@ -74,6 +83,7 @@ def _start_worker(work: Callable[[int], Any]) -> None:
     _work = work
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
@@ -83,5 +93,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _do_work(seed: int) -> Any:
-    return _work(seed)
+def _do_work(seeds: Sequence[int]) -> list[Any]:
+    return [_work(seed) for seed in seeds]

@@ -17,10 +17,10 @@ from fdi_ros.scenario.model import Scenario
 
 _ERROR_RANGE = 300
 _ABOUT = (
-    "The calibrated rule and the paper's run on the network with the same gains, and send one message a link each step; with the calibrated rule "
-    "it also carries relayed readings. The gate and the GLR test are central: they get every reading at once, for two messages a node. The "
-    "filter of He et al. runs 20 rounds a step on the undirected cycle, with the parameters that the paper chose for "
-    "its own example; its equations have not been checked against their source."
+    "The calibrated rule and the paper's rule run on the network, with the same gains and one message a link each "
+    "step. Those of the calibrated rule are larger: they also relay readings. The gate and the GLR test are central, "
+    "and get every reading at once for two messages a node. The filter of He et al. runs 20 rounds a step on the "
+    "undirected cycle, with the paper's Table I; its equations have not been checked against their source."
 )
 
 
