@@ -15,7 +15,7 @@ from fdi_ros.cli.planning import plan_for
 from fdi_ros.errors import FdiError, InputError
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.report.results import Recorder
-from fdi_ros.ros.isolation import private_network
+from fdi_ros.ros.isolation import check_room, private_network
 from fdi_ros.ros.processes import NAMESPACE, Settings, describe
 from fdi_ros.scenario.load import load_scenario
 from fdi_ros.scenario.model import Scenario
@@ -88,7 +88,9 @@ def command(
     plan = plan_for(scenario, design_file)
     outside = live or sim == "external"
     with Recorder(out, scenario, plan, not no_report) as recorder, private_network(own_domain=not outside) as variables:
-        os.environ.update({} if live else variables)
+        added = {} if live else variables
+        check_room(len(processes), os.environ | added)
+        os.environ.update(added)
         domain = os.environ.get("ROS_DOMAIN_ID", "0")
         click.echo(f"Starting {len(processes) - 1} ROS nodes under {NAMESPACE}, with ROS_DOMAIN_ID={domain}.", err=True)
         for warning in warnings:

@@ -48,15 +48,17 @@ class Estimator:
         self._outputs = Outputs(shell)
         self._designs = HeldDesigns(shell)
         self._node = node = Node(scenario, self._designs.plan, name, self._designs)
-        self._inputs = (
-            LiveInputs(shell, node.sensors) if kind == "live" else NumberedInputs(shell, node.sensors, kind == "bag")
-        )
+        self._news: list[str] = []
+        self._inputs: LiveInputs | NumberedInputs
+        if kind == "live":
+            self._inputs = LiveInputs(shell, node.sensors, self._news.append)
+        else:
+            self._inputs = NumberedInputs(shell, node.sensors, from_bag=kind == "bag")
         self._links = Links(shell, node, self._inputs.hear, Radio(scenario, shell.seed) if kind == "plant" else None)
         self._output: Output | None = None
         self._condition: object = None
         self._counters: Counter[str] = Counter()
         self._hints: dict[str, str] = {}
-        self._news: list[str] = []
         self._served: bool | None = None
         self._changes: list[str] = []
         self._diagnostics = Diagnostics(shell, self._statuses)
@@ -97,7 +99,8 @@ class Estimator:
             events = [self._explained(event) for event in output.events]
             events += [Event(output.step, kind, node="design", reporter=name) for kind in self._changes]
             output = output._replace(events=tuple(events), warnings=(*output.warnings, *self._news))
-            self._news, self._changes = [], []
+            self._news.clear()
+            self._changes.clear()
             for event in events:
                 self._shell.log.info(
                     f"Step {event.step}: {event.sensor or event.node}: {event.kind}. {event.detail or ''}"

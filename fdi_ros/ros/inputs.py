@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from fdi_ros.msg import Readings
 from fdi_ros.ros import qos, wire
 from fdi_ros.ros.pacing import Pacer
 from fdi_ros.ros.processes import check_sources
 from fdi_ros.ros.shell import Shell
-from fdi_ros.ros.topics import Topics
+from fdi_ros.ros.topics import INPUT, Topics
 from fdi_ros.runtime.records import Sample
+
+_INPUT_PATIENCE = 3.0
+"""Seconds after which a known input that has never come is reported."""
 
 
 class NumberedInputs:
@@ -78,9 +80,10 @@ class NumberedInputs:
 class LiveInputs:
     """Readings count from when they arrive, so stamps that are zero or from another host's clock do no harm."""
 
-    def __init__(self, shell: Shell, sensors: tuple[str, ...]) -> None:
+    def __init__(self, shell: Shell, sensors: tuple[str, ...], warn: Callable[[str], None]) -> None:
         check_sources(shell.scenario, (shell.name,))
-        self._shell = shell
+        self._shell, self._warn = shell, warn
+        self._input_expected = shell.steady() + _INPUT_PATIENCE
         self._topics = Topics(shell, sensors, qos.LOSSY, backlog=2)
         self._pacer = Pacer(shell.scenario.plant.dt, shell.steady())
         self.counters = self._topics.counters
@@ -107,5 +110,7 @@ class LiveInputs:
                 queue.popleft()
             if queue:
                 readings |= self._topics.read(topic, queue.popleft()[1])
-        inputs = self._shell.scenario.plant.B.shape[1]
-        return Sample(step, readings, np.zeros(inputs) if inputs and self._topics.u is None else self._topics.u)
+        if self._shell.scenario.plant.input and self._topics.u is None and now > self._input_expected:
+            self._input_expected = math.inf
+            self._warn(f"{self._shell.name} has had no known input u, and takes it for zero. {self.hint(INPUT)}")
+        return Sample(step, readings, self._topics.u)

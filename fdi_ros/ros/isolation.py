@@ -13,6 +13,18 @@ from fdi_ros.errors import FdiError
 _DISCOVERY = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY", "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 _DOMAINS = range(20, 102)
 """Above those that people tend to pick, and below those whose ports Linux hands out to other programs."""
+_MOST_ON_LOOPBACK = 32
+"""Discovery on loopback tries the ports of this many processes, and no more."""
+
+
+def check_room(processes: int, environment: Mapping[str, str] = os.environ) -> None:
+    """Refuse a run whose processes would not all find each other."""
+    confined = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    if processes > _MOST_ON_LOOPBACK and (confined or environment.get("ROS_LOCALHOST_ONLY") == "1"):
+        raise FdiError(
+            f"this run needs {processes} processes, and on loopback ROS 2 discovers at most {_MOST_ON_LOOPBACK}. Use "
+            "'fdi simulate', put several sensors on one node, or set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET."
+        )
 
 
 @contextmanager

@@ -30,7 +30,7 @@ _ARGUMENTS = {
 
 
 def actions(processes: Iterable[Process], namespace: str = NAMESPACE) -> list[Any]:
-    """A launch action for each process. The launch ends when the recorder has written its results."""
+    """An action for each process. The launch ends when the recorder has written its results, or the plant fails."""
     return [
         Node(
             executable=process.program[0],
@@ -40,7 +40,7 @@ def actions(processes: Iterable[Process], namespace: str = NAMESPACE) -> list[An
             namespace=namespace,
             parameters=[{key: ParameterValue(v, value_type=type(v)) for key, v in process.parameters.items()}],
             output="screen",
-            on_exit=Shutdown() if process.name == "recorder" else None,
+            on_exit=Shutdown() if process.name in ("recorder", "plant") else None,
             sigterm_timeout="60" if process.name == "recorder" else "5",
         )
         for process in processes

@@ -36,19 +36,23 @@ def run_processes(
 
     Raises FdiError, or KeyboardInterrupt, if it never started. `open_ended` runs wait for their world without limit.
     """
-    own = next(process for process in processes if process.name == "recorder")
+    named = {process.name: process for process in processes}
+    own = named.pop("recorder")
     own = replace(own, parameters={"lockstep": own.parameters["lockstep"]})
     failures: list[str] = []
     deadline = time.monotonic() + _START + 5 * len(processes)
 
     def watch() -> None:
         for ended in supervisor.exits():
+            if ended.name == "design" and ended.code < 0 and step() < 0:
+                recorder.warn(f"The design node {ended.how} before the first step, and was started again.")
+                supervisor.start([named["design"]])
+                continue
             collector.announce_end(ended.name, ended.how)
+            dispensable = ended.name in (*scenario.network.nodes, "design", "markers")
             if ended.code == REFUSED:
                 failures.append(ended.last_words)
-            elif ended.name == "markers" or (ended.name == "design" and (step() >= 0 or "design" in own_design)):
-                continue
-            elif ended.name not in scenario.network.nodes or (ended.code > 0 and step() < 0):
+            elif not dispensable or (ended.code > 0 and step() < 0):
                 failures.append(f"the process of {ended.name} {ended.how}.")
         if step() < 0 and not open_ended and time.monotonic() > deadline:
             failures.append(
@@ -61,15 +65,10 @@ def run_processes(
         return max(collector.last.values())
 
     with tempfile.TemporaryDirectory(prefix="fdi-run-") as folder, Supervisor(Path(folder)) as supervisor:
-        own_design = next(process.parameters for process in processes if process.name == "design")
-        file = own_design.get("design", os.path.join(folder, "design.json"))
-        if "design" not in own_design:
-            write_plan(plan, file, scenario)
-        supervisor.start(
-            replace(process, parameters=process.parameters | {"design": file}) if process.name == "design" else process
-            for process in processes
-            if process.name != "recorder"
-        )
+        if "design" not in named["design"].parameters:
+            write_plan(plan, file := os.path.join(folder, "design.json"), scenario)
+            named["design"] = replace(named["design"], parameters=named["design"].parameters | {"design": file})
+        supervisor.start(named.values())
         with ros_context([*own.ros_arguments(), *QUIET]):
             shell = Shell("recorder", scenario)
             try:

@@ -216,9 +216,23 @@ def test_a_sensor_is_excluded_and_readmitted_while_running(team):
     assert "imu" in refusal.message
 
 
-def test_a_node_carries_on_after_a_reset(team):
-    assert team.call(Trigger, "/fdi/b/reset").success
-    assert after(team, "b", 20)[-1].state[0] == pytest.approx(LEVEL, abs=0.3)
+def test_a_known_input_comes_from_a_topic_and_reset_forgets_everything(team, fdi):
+    (team.folder / "cart.yaml").write_text(
+        "plant: {dt: 0.05, A: [[0]], B: [[2]], Q: 1, input: {topic: /push, type: std_msgs/msg/Float64, fields: [data]}}"
+        "\nsensors: {cart: {measures: [1], R: 1, source: {topic: /nowhere, type: Range}}}"
+    )
+    fdi("design", team.folder / "cart.yaml", "--out", team.folder / "cart.json")
+    records = team.listen(msg.Record, "/third/cart/record")
+    child = team.start(estimator("cart", scenario="cart.yaml", design="cart.json"), "/third")
+    team.until(lambda: any("no known input u" in w and "publishes /push" in w for r in records for w in r.warnings))
+    publisher = team.node.create_publisher(Float64, "/push", 10)
+    team.until(lambda: publisher.publish(Float64(data=3.5)) or records[-1].state[0] == pytest.approx(7))
+
+    team.call(SelectSensor, "/third/cart/exclude", sensor="cart")
+    team.until(lambda: records[-1].residuals[0].health == msg.Residual.EXCLUDED)
+    assert team.call(Trigger, "/third/cart/reset").success
+    team.until(lambda: records[-1].residuals[0].health != msg.Residual.EXCLUDED)
+    child.terminate()
 
 
 def test_numbers_as_text_and_integers_are_taken_and_a_misspelt_parameter_is_pointed_out(team):

@@ -144,11 +144,18 @@ def test_nodes_end_by_themselves_when_fdi_run_is_killed(bench, tmp_path):
     [
         (["paper", "--log", "absent.csv"], "absent.csv: no such log"),
         (["paper", "--live"], "Add source"),
+        (["crowd.yaml"], "discovers at most 32"),
         (["paper", "--time", "t"], "no log"),
         (["paper", "--design", "absent.json"], "absent.json"),
     ],
 )
-def test_bad_input_is_refused_before_any_node_starts(fdi, tmp_path, arguments, cause):
+def test_bad_input_is_refused_before_any_node_starts(fdi, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    (tmp_path / "crowd.yaml").write_text(
+        "plant: {dt: 1, A: [[0.5]], Q: 1}\nsensors: {t1..t30: {measures: [1], R: 1}}\n"
+        "network: {links: ring, weights: uniform}"
+    )
     result = fdi("run", *arguments, "--out", tmp_path / "out")
     assert result.exit_code != 0
     assert cause in result.output
