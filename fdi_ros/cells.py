@@ -124,6 +124,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|, "}
     best = max(scores, key=scores.__getitem__)
+    if best == " " and scores["\t"] > 0 and len({line.rstrip("\r\n").count("\t") for line in body}) == 1:
+        return "\t"  # The spaces are within cells.
     return best if scores[best] >= 0 else ","
 
 

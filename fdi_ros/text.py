@@ -16,8 +16,8 @@ from fdi_ros.errors import InputError
 
 LONGEST_LINE = 1_000_000
 LARGEST_MATRIX_FILE = 32_000_000
-WINDOWS = "cp1252"
-"""The code page assumed for text that is not Unicode. Digits and punctuation are the same in all of them."""
+CODE_PAGES = ("cp1252", "latin-1")
+"""What text that is not Unicode is read as. Digits and punctuation are the same in all code pages."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,7 +36,7 @@ def require_file(path: Path) -> None:
 
 
 def find_encoding(path: Path, encoding: str | None = None) -> str:
-    """An encoding that decodes the whole file: the given one, the one it marks, UTF-8, or else `WINDOWS`."""
+    """An encoding that decodes the whole file: the given one, the one it marks, UTF-8, or else a code page."""
     require_file(path)
     with path.open("rb") as file:
         head = file.read(4096)
@@ -51,7 +51,7 @@ def find_encoding(path: Path, encoding: str | None = None) -> str:
     elif 4 * head.count(0) > len(head):
         candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     else:
-        candidates = ["utf-8", WINDOWS]
+        candidates = ["utf-8", *CODE_PAGES]
     for name in candidates:
         try:
             name = "utf-8-sig" if codecs.lookup(name).name == "utf-8" else name

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 from fdi_ros.scenario.names import RESERVED_NODES
 
@@ -69,6 +70,12 @@ def is_id(heading: str) -> bool:
 def is_note(heading: str) -> bool:
     """Whether such a column usually holds labels, flags or row numbers, and no readings."""
     return bool(_NOTE.fullmatch(key(without_unit(heading))))
+
+
+@lru_cache(maxsize=4096)
+def id_key(cell: str) -> str:
+    """What two spellings of one id have in common. Unlike `key`, it keeps 1 and -1 apart."""
+    return unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
 
 
 def owner_name(heading: str, value: str) -> str:

@@ -184,6 +184,7 @@ def _why_absent(recording: Recording, name: str, size: int, index: int) -> str:
     return (
         f"{recording.path}: no column {name.strip() + f'.{index}' * (size > 1)} for {what}. "
         f"It has {shortened(present) or 'times alone'}. Rename one or the other; for a long file, see --id."
+        + ("" if "".join(present).isascii() else " If those names look garbled, give --encoding.")
     )
 
 
@@ -191,7 +192,12 @@ def _check_pace(recording: Recording, dt: float) -> None:
     """Hold the rows' spacing against the step's length. Where nothing names the times' unit, this may."""
     interval = min((value for value in recording.intervals() if value > 0), default=dt)
     ratio, start = interval / dt, f"{recording.path}: its times are {interval:.4g} apart and plant.dt is {dt:g} s"
+    first, last, rows = recording.query("select min(time), max(time), count(*) from entries").fetchone()
     if ratio < 1.5:
+        if recording.clock == "assumed" and rows and 2e4 < first < 7e4 and ratio < 0.01 < ratio * TIME_UNITS["d"]:
+            raise InputError(f"{start}. If they are a spreadsheet's dates, give --time-unit d; if seconds, s.")
+        if ratio < 0.2 and rows and last - first < dt:
+            raise InputError(f"{start}, so the whole log falls in one step. Check plant.dt and --time-unit.")
         return
     if recording.clock == "assumed":
         if unit := next((unit for unit in ("ms", "us", "ns") if 0.3 < ratio * TIME_UNITS[unit] < 3), None):

@@ -13,7 +13,7 @@ from fdi_ros.cells import MISSING, DecimalMark, Row, find_delimiter, is_comment,
 from fdi_ros.errors import InputError
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.logs.recording import MOST_COLUMNS
-from fdi_ros.text import WINDOWS, bounded_lines, find_encoding
+from fdi_ros.text import CODE_PAGES, bounded_lines, find_encoding
 
 MOST_IDS = 1000
 _HEAD_LINES = 400
@@ -60,7 +60,7 @@ class Sheet:
         self.header, self._start = self._find_header(head, headerless)
         if len(self.header) > MOST_COLUMNS:
             raise InputError(f"{path}: it has {len(self.header):,} columns; the limit is {MOST_COLUMNS:,}.")
-        if self._encoding == WINDOWS and not options.encoding and not "".join(self.header).isascii():
+        if self._encoding in CODE_PAGES and not options.encoding and not "".join(self.header).isascii():
             self.warnings[f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, give --encoding."] = None
         self.profiles = [Profile() for _ in self.header]
         self._marks = [DecimalMark(self._delimiter) for _ in self.header]
@@ -88,8 +88,10 @@ class Sheet:
         width, short = len(self.header), None
         for line, cells in rows:
             cells = list(map(str.strip, cells))
-            if len(cells) != width and not any(cells):
-                continue
+            if cells[0].lower() in MISSING and all(cell.lower() in MISSING for cell in cells):
+                if len(cells) != width:
+                    continue
+                cells = [""] * width
             if short or any(cells[width:]):
                 line, cells = short or (line, cells)
                 raise InputError(

@@ -12,14 +12,14 @@ import numpy as np
 from fdi_ros.arrays import Array
 from fdi_ros.cells import Row, is_number, to_number
 from fdi_ros.errors import InputError
-from fdi_ros.logs.names import is_id, is_note, key, keys_of, matches, owner_name
+from fdi_ros.logs.names import id_key, is_id, is_note, key, keys_of, matches, owner_name, shortened
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.logs.recording import MOST_COLUMNS, Column, Entry, Order, Recording
 from fdi_ros.logs.sheet import MOST_IDS, Sheet
 from fdi_ros.logs.times import time_columns, timeline
 
 Owner = tuple[str, ...]
-"""A row's cells in the id columns; empty in a wide file."""
+"""The keys of a row's cells in the id columns; empty in a wide file."""
 
 
 def read_tables(recording: Recording, options: LogOptions, wanted: Collection[str] | None) -> None:
@@ -62,8 +62,8 @@ class _Table:
     def read(self, recording: Recording, wanted: Collection[str] | None) -> str:
         """Add the table's streams, and give the kind of its clock; or "" if nothing in it is wanted."""
         streams: dict[Owner, tuple[int, list[int]]] = {}
-        for owner in self._owners:
-            named = [(index, self._names(owner, index)) for index in self._others]
+        for owner, spelling in self._owners.items():
+            named = [(index, self._names(spelling, index)) for index in self._others]
             reasons = [self._why_not(index, names, wanted) for index, names in named]
             recording.left_out |= {names[0]: why for (_, names), why in zip(named, reasons, strict=True) if why}
             if chosen := [pair for pair, why in zip(named, reasons, strict=True) if not why]:
@@ -71,6 +71,9 @@ class _Table:
                 recording.columns += [Column(names, stream, place) for place, (_, names) in enumerate(chosen)]
                 streams[owner] = stream, [index for index, _ in chosen]
         clock = self._store(recording, streams) if streams else ""
+        unread = [" ".join(spelling) or "(empty)" for owner, spelling in self._owners.items() if owner not in streams]
+        if streams and unread and wanted is not None and not (self._options.columns or self._options.ignore):
+            recording.warnings.append(f"{self._sheet.path}: no sensor takes the rows of {shortened(unread)}.")
         recording.warnings += self._sheet.warnings
         return clock
 
@@ -87,7 +90,7 @@ class _Table:
             i
             for i, (heading, profile) in enumerate(zip(sheet.header, sheet.profiles, strict=True))
             if i not in self._times and key(heading) not in sensors and not matches([heading], self._options.ignore)
-            if 0 < len(profile.values) <= min(MOST_IDS, sheet.length / 2)
+            if 0 < len(profile.values) <= min(MOST_IDS, sheet.length / 2 if profile.numeric else sheet.length - 1)
             if not profile.numeric or all(map(str.isdigit, profile.values))
         ]
         named = [
@@ -102,19 +105,20 @@ class _Table:
         found = [i for i in few if sorted(cells[i] for cells in first) == sorted(sheet.profiles[i].values)]
         return tuple(found[:1] or named)
 
-    def _find_owners(self) -> list[Owner]:
-        """Every owner, in order of appearance. Id columns that tell no further owners apart are dropped."""
+    def _find_owners(self) -> dict[Owner, Owner]:
+        """Every owner, with its usual spelling. Id columns that tell no further owners apart are dropped."""
         if not self._ids:
-            return [()]
-        owners: dict[Owner, None] = {}
+            return {(): ()}
+        spellings: Counter[Owner] = Counter()
         for chunk in self._sheet.chunks():
-            owners |= dict.fromkeys(tuple(cells[i] for i in self._ids) for _, cells in chunk if any(cells))
-            if len(owners) > MOST_IDS:
+            spellings.update(tuple(cells[i] for i in self._ids) for _, cells in chunk if any(cells))
+            if len(spellings) > MOST_IDS:
                 raise InputError(f"{self._sheet.path}: over {MOST_IDS:,} ids, the limit. Is --id the right column?")
-        counts = [1, *(len({owner[: n + 1] for owner in owners}) for n in range(len(self._ids)))]
+        counts = [1, *(len({tuple(map(id_key, cells[: n + 1])) for cells in spellings}) for n in range(len(self._ids)))]
         kept = [n for n in range(len(self._ids)) if counts[n + 1] > counts[n]] or [0]
         self._ids = tuple(self._ids[n] for n in kept)
-        return list(dict.fromkeys(tuple(owner[n] for n in kept) for owner in owners))
+        ordered = [*spellings, *sorted(spellings, key=spellings.__getitem__)]
+        return {tuple(id_key(cells[n]) for n in kept): tuple(cells[n] for n in kept) for cells in ordered}
 
     def _names(self, owner: Owner, index: int) -> tuple[str, ...]:
         """What a scenario may call a column, the best first."""
@@ -153,7 +157,7 @@ class _Table:
         counts: Counter[Owner] = Counter()
 
         def entries(chunk: list[Row]) -> Iterator[Entry]:
-            rows = [(line, cells, tuple([cells[i] for i in self._ids])) for line, cells in chunk]
+            rows = [(line, cells, tuple([id_key(cells[i]) for i in self._ids])) for line, cells in chunk]
             rows = [row for row in rows if row[2] in streams and (any(row[1]) or not (self._times or self._ids))]
             table = np.column_stack([self._numbers([row[:2] for row in rows], index, decimal) for index in used])
             for (line, cells, owner), values in zip(rows, table, strict=True):

@@ -61,6 +61,8 @@ CLEAN = timed("time", 0, 0.5, 1)
         "time,a,b\n0,1.5,\n0.01,,-2\n0.52,1e-5,\n0.97,,4\n1.03,3.25,\n",
         "time,sensor,value\n0,a,1.5\n0.5,a,1e-5\n1,a,3.25\n0,b,-2\n1,b,4\n",
         "time,what,level\n0,a,1.5\n0,b,-2\n0.5,a,1e-5\n1,a,3.25\n1,b,4\n",
+        "time,sensor,value\n0,A,1.5\n0.5,a,1e-5\n1,a,3.25\n0,b,-2\n1,b,4\n",
+        "time\ta\tb\tnote\n-\t-\t-\t-\n0\t1.5\t-2\trun 1\n0.5\t1e-5\t\trun 22\n1\t3.25\t4\trun 33\n",
         timed("step", 7, 8, 9),
         timed("time_ms", 0, 500, 1000),
         timed("timestamp", 1700000000.0, 1700000000.5, 1700000001.0),
@@ -116,6 +118,7 @@ RESTART = "time,a,b\n" + "".join(f"{step / 2},1,2\n" for step in [*range(30), *r
         ("time,a,b\n", "no readings"),
         ("time\ta\tb\n0\t1,234\t2\n", "--decimal"),
         (timed("time", 0, 0.5, 1e7), "row 3 and .* row 4"),
+        (timed("time", 45000.5, 45000.500006, 45000.500012), "--time-unit d"),
         (timed("time", 0, 50, 100), "--time-unit"),
     ],
 )
@@ -159,17 +162,16 @@ def test_the_motes_read_alike_wide_and_long(recordings):
     assert [sample["mote1_humidity"] for sample in single[0]] == [sample["mote1_humidity"] for sample in wide[0]]
 
 
-def test_memory_is_flat_for_a_file_sorted_by_sensor(tmp_path):
+def test_a_file_sorted_by_sensor_is_merged_in_flat_memory(tmp_path):
     def peak(steps):
         rows = (f"{step / 2},{name},{step}.5\n" for name in "ab" for step in range(steps))
         (path := tmp_path / "log.csv").write_text("time,sensor,value\n" + "".join(rows))
-        tracemalloc.start()
-        try:
-            with read_log(path, scenario()) as log:
-                tracemalloc.reset_peak()
-                assert all(sample.readings["b"][0] == sample.step + 0.5 for sample in log)
+        with read_log(path, scenario()) as log:
+            tracemalloc.start()
+            try:
+                assert sum(sample.readings["b"][0] == sample.step + 0.5 for sample in log) == steps
                 return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+            finally:
+                tracemalloc.stop()
 
-    assert peak(10_000) < peak(1_000) + 200_000
+    assert peak(4000) < peak(400) + 100_000

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable, Sequence
 from itertools import combinations, pairwise
@@ -104,7 +103,7 @@ def _state_name(names: list[str], taken: list[str]) -> str:
     words = [re.sub(r"\d+", "", name).split("_") for name in names]
     shared = [word for word in names[0].split("_") if all(word in name.split("_") for name in names)]
     shared = shared or [word for word in words[0] if all(word in other for other in words)]
-    stem = "_".join(filter(None, shared)) or os.path.commonprefix(names).strip("_")
+    stem = "_".join(filter(None, shared))
     stem = stem if stem[:1].isalpha() and stem.lower() not in ("step", "node") else "quantity"
     options = (stem, *(f"{stem}_{number}" for number in range(2, len(taken) + 3)))
     return next(name for name in options if not {name, f"{name}_rate", f"{name}_centre"} & set(taken))
@@ -112,8 +111,8 @@ def _state_name(names: list[str], taken: list[str]) -> str:
 
 def _sensors(readings: Readings, series: dict[int, _Series]) -> dict[str, list[int]]:
     """Each sensor's series. Columns NAME.0, NAME.1... are one sensor, if one wander and one rate suit them all."""
-    headings = {column.names[0]: index for index, column in enumerate(readings.columns)}
-    members = {name: [index] for index, name in enumerate(readings.names)}
+    headings = {readings.columns[index].names[0]: index for index in series}
+    members = {readings.names[index]: [index] for index in series}
     for heading, first in headings.items():
         name, indices = readings.names[first].removesuffix("_0"), [first]
         while heading.endswith(".0") and (other := headings.get(f"{heading[:-1]}{len(indices)}")) is not None:
@@ -133,9 +132,9 @@ def _sensor(values: list[_Series], states: list[str]) -> dict[str, Any]:
         sensor: dict[str, Any] = {"measures": [states[value.state] for value in values]}
     else:
         sensor = {"C": [rounded(v.gain * np.eye(len(states))[v.state], 6) for v in values]}
+    offset = np.round(offset, 2 - int(np.floor(np.log10(R.min() + wander.min()) / 2)))  # to a hundredth of the noise
     if offset.any():
-        # To a hundredth of the noise, however large the offset.
-        sensor["offset"] = rounded(np.round(offset, 2 - int(np.floor(np.log10(R.min() + wander.min()) / 2))), 15)
+        sensor["offset"] = rounded(offset, 15)
     sensor["R"] = rounded(R)
     if wander.any():
         sensor["wander"] = {"variance": rounded(wander.mean()), "steps": rounded(wander.sum() / (wander / steps).sum())}

@@ -20,7 +20,7 @@ from fdi_ros.logs.fit.given import FITTED, entries, put_noise, read_draft
 from fdi_ros.logs.fit.groups import find_groups
 from fdi_ros.logs.fit.noise import Quality, quality, tune_noise
 from fdi_ros.logs.fit.readings import Readings, bounded, check_rows, drop_wild, load_readings
-from fdi_ros.logs.fit.tails import episodes, tolerance
+from fdi_ros.logs.fit.tails import FURTHEST, episodes, tolerance
 from fdi_ros.logs.fit.writing import Draft, rounded
 from fdi_ros.logs.names import matches, shortened
 from fdi_ros.logs.options import LogOptions
@@ -121,19 +121,7 @@ def _finish(
     plan = make_plan(scenario)
     request.progress()
     if scenario.detector.rule == "calibrated":
-        deaf = {name: replace(sensor, tolerance=np.inf) for name, sensor in scenario.sensors.items()}
-        ratios = peak_ratios(replace(scenario, sensors=deaf), plan, samples)
-        for body, members in entries(draft, scenario):
-            needed = [tolerance(ratios[name], scenario.detector.false_alarm) for name in members if name in ratios]
-            if (factor := rounded(max(needed, default=1.0))) > 1:
-                body["tolerance"] = factor
-        for name, series in ratios.items():
-            peaks = episodes(series)
-            if len(peaks) > 1 and series[peaks[0]] > _STANDS_OUT * max(1, series[peaks[1]]):
-                warnings.append(
-                    f"{name} is far more unsettled near step {steps[peaks[0]]} than anywhere else, and its thresholds "
-                    "now allow for that. If it was a fault, fit on other steps with --rows."
-                )
+        warnings += _set_tolerances(draft, scenario, plan, samples, steps)
     else:
         warnings.append(f"detector.rule is {scenario.detector.rule}, so only the noise was tuned.")
     # Choosing columns is a matter for this fit alone: the sensors' names say which ones replay reads.
@@ -144,6 +132,30 @@ def _finish(
     draft.above.setdefault((), []).append(heading)
     scenario = _checked(draft, request)
     return Fit(draft.text(), scenario, plan, steps, quality(scenario, samples), left_out, warnings)
+
+
+def _set_tolerances(draft: Draft, scenario: Scenario, plan: Plan, samples: list[Sample], steps: range) -> list[str]:
+    """From the detector's own statistics, with no alarm to interrupt them. Gives warnings."""
+    deaf = {name: replace(sensor, tolerance=np.inf) for name, sensor in scenario.sensors.items()}
+    ratios, rate = peak_ratios(replace(scenario, sensors=deaf), plan, samples), scenario.detector.false_alarm
+    for body, members in entries(draft, scenario):
+        needed = [tolerance(ratios[name], rate) for name in members if name in ratios]
+        if (factor := rounded(max(needed, default=1.0))) > 1:
+            body["tolerance"] = factor
+    warnings = []
+    if rate * len(steps) * FURTHEST < 1:
+        warnings.append(
+            f"{len(steps):,} steps cannot vouch for a false_alarm of {rate:g}. If the noise has heavy tails, expect up "
+            f"to {1 / (FURTHEST * len(steps)):.1g}. A longer recording would mend that."
+        )
+    for name, series in ratios.items():
+        peaks = episodes(series)
+        if len(peaks) > 1 and series[peaks[0]] > _STANDS_OUT * max(1, series[peaks[1]]):
+            warnings.append(
+                f"{name} is far more unsettled near step {steps[peaks[0]]} than anywhere else, and its thresholds now "
+                "allow for that. If it was a fault, fit on other steps with --rows."
+            )
+    return warnings
 
 
 def _checked(draft: Draft, request: Request) -> Scenario:

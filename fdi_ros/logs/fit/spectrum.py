@@ -3,8 +3,8 @@
     yᵢ = x + wanderᵢ + white noiseᵢ
     x⁺ = x + rate + w₀        rate⁺ = φ rate − k (x − centre) + w₁        centre⁺ = centre + w₂
 
-Order 1 has x alone, a random walk; order 2 adds the rate; order 3 adds the centre that x swings about. The likelihood is
-Whittle's (1953), on first differences: at each frequency their transforms z are independent, with covariance
+Order 1 has x alone, a random walk; order 2 adds the rate; order 3 adds the centre that x swings about. The likelihood
+is Whittle's (1953), on first differences: at each frequency their transforms z are independent, with covariance
 S 11ᵀ + diag(N), where S is the spectrum of x and Nᵢ that of a series' own noise.
 """
 

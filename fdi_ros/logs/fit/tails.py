@@ -11,7 +11,9 @@ _APART = 16
 """Peaks closer than this many steps are one episode."""
 _HEADROOM = 1.2
 _HEAVIEST = 1.0
-"""The statistic is a square: with a larger exponent the noise would have no variance. Calm spells suggest one falsely."""
+"""The statistic is a square, so noise with a larger exponent would have no variance. Calm spells mimic one."""
+FURTHEST = 100
+"""The tail is followed out to what happens once in this many times the steps at hand, and no further."""
 
 
 def episodes(ratios: Array) -> Array:
@@ -25,8 +27,8 @@ def episodes(ratios: Array) -> Array:
 def tolerance(ratios: Array, false_alarm: float) -> float:
     """The level that statistic / threshold would pass at the rate `false_alarm`, from its values at healthy steps.
 
-    The k highest peaks are taken to follow a power law, whose exponent is γ = mean log(peak / next highest) by Hill
-    (1975). The i-th peak is passed i times in these steps, so the level is peakᵢ (i / (rate · steps))^γ (Weissman, 1978),
+    The k highest peaks are taken to follow a power law, with Hill's (1975) exponent γ = mean log(peak / next highest).
+    The i-th peak is reached i times in these steps, so the level is peakᵢ (i / (rate · steps))^γ (Weissman, 1978),
     averaged over the few peaks nearest that rate. It is at least 1, and clears every peak unless the rate allows more.
     """
     peaks = ratios[episodes(ratios)]
@@ -35,7 +37,7 @@ def tolerance(ratios: Array, false_alarm: float) -> float:
     count = round(np.sqrt(len(peaks)))
     # One standard error up: too low an exponent costs more false alarms than too high a one saves.
     exponent = min(_HEAVIEST, np.log(peaks[:count] / peaks[count]).mean() * (1 + count**-0.5))
-    allowed = false_alarm * len(ratios)
+    allowed = max(false_alarm * len(ratios), 1 / FURTHEST)
     ranks = np.arange(1, len(peaks) + 1)[: 3 + int(2 * allowed)]
     level = np.exp(np.log(peaks[: len(ranks)] * (ranks / allowed) ** exponent).mean())
     return float(max(1.0, level, _HEADROOM * peaks[0] if allowed < 1 else 0))
