@@ -1,4 +1,4 @@
-"""Quality and speed of the design, each beside its peer: python benchmarks/design.py (about two minutes)."""
+"""Quality and speed of the design, each beside its peer: python benchmarks/design.py (about a minute)."""
 
 from __future__ import annotations
 
@@ -59,16 +59,24 @@ def against_algorithm_1() -> Iterator[Row]:
 
 
 def against_the_limit() -> Iterator[Row]:
-    """Optimal weights beside the information limit, and beside equal weights."""
-    for name, make, target in (
-        ("`paper`", lambda weights: paper_pattern(None, weights=weights), "1.02"),
-        ("10 vehicles", lambda weights: vehicle_ring(10, weights=weights), "1.1"),
-        ("20 vehicles", lambda weights: vehicle_ring(20, weights=weights), "1.3, then near 1.1"),
+    """Optimal weights beside the information limit."""
+    for name, scenario, target in (
+        ("`paper`", paper_pattern(None, weights="optimal"), "1.02"),
+        ("10 vehicles", vehicle_ring(10), "1.1"),
+        ("20 vehicles", vehicle_ring(20), "1.3, then near 1.1"),
     ):
-        scenario = make("optimal")
-        limit, optimal = information_limit(scenario, layout_for(scenario)), error_of(scenario)
-        measured = f"{optimal / limit:.3f} (limit {limit:.3g}; uniform weights {error_of(make('uniform')) / limit:.2f})"
-        yield f"{name}, optimal weights: error over the limit", target, measured
+        limit = information_limit(scenario, layout_for(scenario))
+        yield (
+            f"{name}, optimal weights: error over the limit",
+            target,
+            f"{error_of(scenario) / limit:.3f} (limit {limit:.3g})",
+        )
+    equal = vehicle_ring(10, weights="uniform")
+    yield (
+        "10 vehicles, uniform weights: the same",
+        "",
+        f"{error_of(equal) / information_limit(equal, layout_for(equal)):.2f}",
+    )
 
 
 def whole_designs() -> Iterator[Row]:

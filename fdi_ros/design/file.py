@@ -195,6 +195,8 @@ def _load(path: Path) -> Any:
         raise InputError(f"{path}: larger than the limit of {LARGEST_FILE // 10**6} MB for a design.")
     with open_text(path) as file:
         text = file.read()
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. {_REMAKE}")
     try:
         return json.loads(re.sub("[\ufeff\x1a\xa0]", " ", text), object_pairs_hook=unique, parse_int=_integer)
     except json.JSONDecodeError as error:

@@ -103,10 +103,16 @@ class _Search:
             response = respond(loop, self._noise, steps, JITTER, cut=True)
             moments, longer = response.moments, response.cost
             settled = longer < 1.02 * cost and loop.stable
-            if settled or not longer < 1e6 * (cost or np.inf) or work(self.problem, steps) > _PATIENCE:
+            if (
+                settled
+                or not longer < (1e6 if steps < 512 else 100) * (cost or np.inf)
+                or work(self.problem, steps) > _PATIENCE
+            ):
                 break
             if steps > 4 and affordable(self.problem, steps):
-                evaluations = int(np.clip(self.effort.work / 4 / work(self.problem, steps), 3, 8))
+                # A cost that grows this fast shows an unstable mode, which must be caught now whatever the effort.
+                fewest = 10 if steps > 64 and longer > 1.5 * cost else 3
+                evaluations = max(fewest, min(8, int(self.effort.work / 4 / work(self.problem, steps))))
                 loop, cost = self._descend(loop, steps, evaluations, 1e-2, cut=True)
             else:
                 # Each node moves to its own Kalman gain, blind to what that does to the others; later, only half way.

@@ -19,6 +19,8 @@ from fdi_ros.design.loop import Loop
 from fdi_ros.design.problem import Problem
 
 _ROUNDS = 60
+_PATIENCE = 5e7
+"""Solver iterations times the squared order, after which a search ends: about a minute."""
 _MARGINS = (1e-2, 0.0)
 """The first inequality is made strict by asking it of Â / (1 − margin), unless a slow hidden mode forbids that."""
 _SLACK = 1e-2
@@ -60,12 +62,13 @@ def _iterate(problem: Problem, W: Array, stop: str, floors: Array, margin: float
     ]
     program = cp.Problem(cp.Minimize(cp.sum(cp.multiply(last_Y, X) + cp.multiply(last_X, Y))), constraints)
 
-    found, objective = None, np.inf
+    found, objective, spent = None, np.inf, 0
     rough = stop == "stable" and np.isnan(floors).all()
     for done in range(_ROUNDS):
         # Each round is checked by its eigenvalues, so a rough answer will do until it has failed a few times.
-        if not _solved(program, max(1e-4, rough * 1e-2 * 0.7**done)):
+        if spent > _PATIENCE or not _solved(program, max(1e-4, rough * 1e-2 * 0.7**done)):
             break
+        spent += program.solver_stats.num_iters * size**2
         gains = np.zeros_like(loop.gains)
         gains[nodes, :, rows] = gain.value * scale / lengths
         loop = replace(loop, gains=gains)

@@ -124,7 +124,7 @@ def test_a_bad_edit_is_named(paper, tmp_path, change, said):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("", "line 1, column 1: this is not valid JSON"),
+        ("", "is empty"),
         ('{"format": 1,\n"nodes": {},}', "line 2"),
         ("[1, 2]", "not a design file"),
         ('{"format": 1, "steps": 3, "events": []}', "not a design file"),
