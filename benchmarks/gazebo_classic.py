@@ -68,7 +68,9 @@ def gzserver(root):
         inside = Path("/tmp", Path(folder).name)
         shutil.copy(Path(__file__).with_suffix(".cc"), Path(folder, "rotors.cc"))
         build = "g++ -std=c++17 -w -shared -fPIC rotors.cc -o rotors.so $(pkg-config --cflags --libs gazebo)"
-        subprocess.run(["chroot", root, "sh", "-c", f"cd {inside} && {build}"], check=True)
+        built = subprocess.run(["chroot", root, "sh", "-c", f"cd {inside} && {build}"], capture_output=True, text=True)
+        if built.returncode:
+            sys.exit(built.stderr)
 
         sdf = ElementTree.fromstring(gazebo.world(SCENARIO))
         for parent in sdf.findall(".//plugin/.."):

@@ -64,6 +64,7 @@ def compare_page(scenario: Scenario, summary: Mapping[str, Any], first: Mapping[
         [TITLES[name] for name in first], [float(t.messages) for t in first.values()], "messages a step", width=FULL
     )
     sections = [
+        section("Warnings", " ".join(summary["warnings"])) if summary["warnings"] else Markup(),
         section(
             "Methods",
             "The error is the mean over the second half of a run. Under each fault are the steps until its sensor was "

@@ -15,7 +15,7 @@ from fdi_ros.report.timeline import listed
 from fdi_ros.scenario.model import Scenario
 from fdi_ros.structure.layout import Layout
 
-_MOST_LINKS, _MOST_PARTS, _MOST_LAYERED = 3000, 8, 30
+_MOST_LINKS, _MOST_PARTS, _MOST_LABELLED, _MOST_STACKED = 3000, 8, 30, 5
 
 
 def network(scenario: Scenario, layout: Layout, faulty: Collection[str]) -> Markup:
@@ -68,19 +68,21 @@ def _part(graph: nx.DiGraph, names: tuple[str, ...], readers: Mapping[int, list[
     """Influence runs from left to right, so the parent components, which drive no other, end up on the right."""
     components = nx.condensation(graph)
     parents = [sorted(components.nodes[c]["members"]) for c in components if not components.out_degree(c)]
-    small = len(graph) <= _MOST_LAYERED
-    places, height = _layers(components, width) if small else _spread(graph, width)
+    small = len(graph) <= _MOST_LABELLED
+    layered = small and all(len(members) <= _MOST_STACKED for _, members in components.nodes(data="members"))
+    places, height = _layers(components, width) if layered else _spread(graph, width)
     size = 15.0 if small else 6.0
     parts = []
-    for members in parents if small else []:
+    for members in parents if layered else []:
         xs, ys = [places[state].real for state in members], [places[state].imag for state in members]
         box = {"x": min(xs) - 46, "y": min(ys) - 24, "width": np.ptp(xs) + 120, "height": np.ptp(ys) + 52}
         parts.append(tag("rect", rx=14, class_="shade c1", **box))
     parts.append(_arrows([(places[a], places[b]) for a, b in graph.edges], size, heads=True))
     in_parents = {state for members in parents for state in members}
     for state, at in places.items():
-        sensors = listed([shorten(name) for name in readers.get(state, [])], 3)
-        parts.append(_disc(at, size, "c1" if state in in_parents else "grey", f"{names[state]} {sensors}"))
+        read_by = [shorten(name) for name in readers.get(state, [])]
+        sensors = listed(read_by, 3 if len("".join(read_by)) < 16 else 1)
+        parts.append(_disc(at, size, "c1" if state in in_parents else "grey", f"{names[state]} {listed(read_by)}"))
         if small:
             above = 0 if len(names[state]) < 5 else 23
             parts.append(tag("text", shorten(names[state]), x=at.real, y=at.imag - above, class_="name"))
@@ -123,9 +125,9 @@ def _spread(graph: nx.DiGraph, width: int) -> tuple[dict[int, complex], float]:
     values, vectors = np.linalg.eigh(squared.mean(axis=1, keepdims=True) - squared)
     points = vectors[:, [-1, -2]] / np.abs(vectors[:, [-1, -2]]).max(axis=0)
     if values[-2] < 1e-6 * values[-1] or values[-3] > 0.9 * values[-2]:
-        turns = 2 * np.pi * np.argsort(np.argsort(points[:, 0])) / len(points)
+        turns = 2 * np.pi * np.arange(len(points)) / len(points)
         points = np.column_stack([np.cos(turns), np.sin(turns)])
-    places = (complex(width / 2 + (width / 2 - 30) * x, 260 + 240 * y) for x, y in points)
+    places = (complex(width / 2 + (width / 2 - 110) * x, 270 + 230 * y) for x, y in points)
     return dict(zip(graph, places, strict=True)), 520
 
 

@@ -29,9 +29,9 @@ def run_page(scenario: Scenario, plan: Plan, summary: Mapping[str, Any], traces:
     faulty = {event["sensor"] for event in events if event["kind"] == "isolated"}
     facts = {
         f"steps of {scenario.plant.dt:g} s": f"{summary['steps']:,}",
-        f"nodes, {len(scenario.plant.states)} states": len(scenario.network.nodes),
+        "nodes / states": f"{len(scenario.network.nodes)} / {len(scenario.plant.states)}",
         "detector": scenario.detector.rule,
-        "alarms": f"{sum(event['kind'] == 'detected' for event in events):,}",
+        "alarms raised": f"{sum(event['kind'] == 'detected' for event in events):,}",
         "sensors named": len(faulty),
     }
     if "msee" in summary:
@@ -90,8 +90,9 @@ def _sensors(scenario: Scenario, events: Events, traces: Traces) -> Markup:
     rest = panels[_SENSORS_OPEN:]
     return section(
         "Sensors",
-        "An alarm goes up when a sensor's statistic passes its threshold. Shading gives the sensor's health.",
-        legend({health.name.lower(): health.name.lower() for health in Health if health}),
+        "An alarm goes up when a sensor's statistic passes its threshold, unless a fault in another sensor explains "
+        "the evidence better. Shading gives the sensor's health.",
+        legend({"suspect": "suspect", "faulty": "faulty", "silent or excluded": "silent"}),
         *panels[:_SENSORS_OPEN],
         folded(f"{len(rest)} more", *rest) if rest else Markup(),
     )
@@ -129,16 +130,15 @@ def _errors(scenario: Scenario, plan: Plan, msee: Mapping[str, float | None], tr
 def _states(scenario: Scenario, traces: Traces) -> Markup:
     figures = []
     for state in traces.states:
-        lines = [
-            Line(probe.sensor, *traces.readings[layer].line(state), f"c{layer + 1} thin")
-            for layer, probes in enumerate(traces.probes)
-            for probe in probes
-            if probe.state == state
-        ]
-        lines += [
-            Line("truth", *traces.truth.line(state), "ink"),
-            Line("estimates", *traces.estimate.line(state), "c0"),
-        ]
+        steps, low, high = traces.estimate.steps, traces.estimate.low[state], traces.estimate.high[state]
+        least, most = np.fmin.reduce(low, initial=np.nan), np.fmax.reduce(high, initial=np.nan)
+        lines = []
+        for layer, probes in enumerate(traces.probes):
+            x, y = traces.readings[layer].line(state)
+            y = y.clip(least - (most - least), most + (most - least))
+            lines += [Line(probe.sensor, x, y, f"c{layer + 1} thin") for probe in probes if probe.state == state]
+        lines.append(Line("truth", *traces.truth.line(state), "ink"))
+        lines += [Line("estimates", steps, low, "c0"), Line("estimates", steps, high, "c0")]
         lines = [line for line in lines if not np.isnan(line.y).all()]
         chart = line_chart(lines, width=FULL if len(traces.states) == 1 else HALF)
         figures.append(figure(scenario.plant.states[state], chart))
@@ -148,7 +148,7 @@ def _states(scenario: Scenario, traces: Traces) -> Markup:
         body = columns(*figures[:4]) + (
             folded(f"{len(figures) - 4} more", columns(*figures[4:])) if figures[4:] else ""
         )
-    note = "The span of all nodes' estimates, beside the sensors that read a state directly."
+    note = "The lowest and highest of all nodes' estimates, beside direct readings. A wild reading is cut short."
     if len(figures) < len(scenario.plant.states):
         note += f" These are the first {len(figures)} states; estimates.csv has all."
     return section("Estimates", note, body) if figures else Markup()

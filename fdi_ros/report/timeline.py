@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from markupsafe import Markup
@@ -32,6 +32,8 @@ def headline(events: Events) -> str:
             stories.setdefault(event["sensor"], {kind: f"{event['sensor']} was named faulty at step {event['step']:,}"})
         elif kind in ("replaced", "removed", "cleared") and event["sensor"] in stories:
             stories[event["sensor"]].setdefault(kind, f"replaced by {event['by']}" if kind == "replaced" else kind)
+    if not stories and (doubt := next((event for event in events if event["kind"] == "ambiguous"), None)):
+        return f"No sensor was named faulty, but the evidence points to one of {listed(doubt['candidates'])}."
     if len(stories) > 3:
         return f"{len(stories)} sensors were named faulty: {listed(list(stories))}."
     return " ".join(", then ".join(story.values()) + "." for story in stories.values()) or "No sensor was named faulty."
@@ -86,7 +88,7 @@ def _subject(event: Mapping[str, Any]) -> str:
 
 def detail(event: Mapping[str, Any]) -> str:
     """What an event says beyond its step, kind and subject."""
-    wording = {
+    wording: dict[str, Callable[[Any], str]] = {
         "by": "by {}".format,
         "candidates": lambda names: f"one of {listed(names)}",
         "shape": "looks like {}".format,
@@ -95,4 +97,4 @@ def detail(event: Mapping[str, Any]) -> str:
         "untrusted": lambda names: f"no longer trusted: {listed(names)}",
         "detail": str,
     }
-    return "; ".join(word(event[key]) for key, word in wording.items() if key in event)  # type: ignore[operator]
+    return "; ".join(word(event[key]) for key, word in wording.items() if key in event)

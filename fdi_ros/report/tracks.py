@@ -101,4 +101,4 @@ def _errors(name: str, index: int, traces: Traces, width: int) -> Markup:
         Line("its position fix", *traces.fix_error.line(index), "red dots"),
         Line("its estimate", *traces.own_error.line(index), "c0"),
     ]
-    return figure(f"{name}: distance from the true position", line_chart(lines, width=width, height=160))
+    return figure(f"{name}: distance from the true position", line_chart(lines, log=None, width=width, height=160))
