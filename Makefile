@@ -5,6 +5,7 @@ INSTALL_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard 
 
 # .venv has a ROS of its own, so one that the shell has sourced must stay out of it.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH ROS_DISTRO RMW_IMPLEMENTATION
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # Every node is a process, and would otherwise compile the package afresh.
 unexport PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS := 1

@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
+from fdi_ros.arrays import Array
 from fdi_ros.msg import Readings
 from fdi_ros.ros import qos, wire
 from fdi_ros.ros.pacing import Pacer
@@ -69,7 +70,7 @@ class NumberedInputs:
         counts = Counter(topic for topic in self._message.topics if topic in topics.queues)
         patience = math.inf if self._shell.lockstep else 2.0
         self._shell.wait(lambda: all(len(topics.queues[topic]) >= n for topic, n in counts.items()), patience)
-        readings = {}
+        readings: dict[str, Array] = {}
         for topic, count in counts.items():
             queue = topics.queues[topic]
             for _ in range(min(count, len(queue))):
@@ -104,7 +105,8 @@ class LiveInputs:
         A sensor with the plant's own rate now and then gives two readings in one step and none in the next. Then the
         earlier is used, and the later kept for the next step.
         """
-        readings, now, dt = {}, self._shell.steady(), self._shell.scenario.plant.dt
+        readings: dict[str, Array] = {}
+        now, dt = self._shell.steady(), self._shell.scenario.plant.dt
         for topic, queue in self._topics.queues.items():
             if len(queue) == 2 and (queue[1][0] - queue[0][0] < 0.7 * dt or now - queue[0][0] > 1.5 * dt):
                 queue.popleft()

@@ -52,8 +52,10 @@ class Loop:
         self._stopped = False
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
+            signal.signal(signal.SIGHUP, self._stop)
         if parent := os.environ.get(PARENT_VARIABLE):
-            self.every(0.5, lambda: os.getppid() == int(parent) or self._stop())
+            self.every(0.5, lambda: self._stop() if os.getppid() != int(parent) else None)
 
     def subscribe(
         self, kind: Any, topic: str, callback: Callable[[Any], object] | None, qos: QoSProfile, raw: bool = False

@@ -59,7 +59,3 @@ def main() -> None:
         code = REFUSED
     sys.stdout.flush()
     os._exit(code)  # Tearing the interpreter down is slow, and a second signal would kill it meanwhile.
-
-
-if __name__ == "__main__":
-    main()

@@ -47,7 +47,8 @@ def run(shell: Shell) -> None:
     if not path:
         raise InputError(f"{shell.name}: the parameter 'log' is not set. Give it with --ros-args -p log:=PATH.")
     try:
-        options = LogOptions(**{k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(text).items()})
+        given = json.loads(text)
+        options = LogOptions(**given | {key: tuple(v) for key, v in given.items() if isinstance(v, list)})
     except (ValueError, TypeError, AttributeError):
         raise InputError(f'{shell.name}: parameter log_options: expected JSON such as {{"time": "t"}}.') from None
     with read_log(path, shell.scenario, options) as log:

@@ -15,6 +15,8 @@ from fdi_ros.scenario.model import Scenario
 NAMESPACE = "/fdi"
 PARENT_VARIABLE = "FDI_PARENT_PID"
 """A node that is given this variable ends when its parent is no longer that process."""
+_START = "import sys; sys.path = [p for p in sys.path if p]; from fdi_ros.ros.main import main; main()"
+"""Unlike `python -m`, this keeps the files of the working folder from being imported."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Process:
     @property
     def program(self) -> list[str]:
         """The command, without its ROS arguments."""
-        return [sys.executable, "-m", "fdi_ros.ros.main", self.module]
+        return [sys.executable, "-c", _START, self.module]
 
     def ros_arguments(self, namespace: str = NAMESPACE) -> list[str]:
         """Its name, namespace and parameters, as a command line gives them."""

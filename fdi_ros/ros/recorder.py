@@ -59,7 +59,7 @@ class Collector:
         for name, counts in (("Late", self._late), ("Skipped", self._skipped)):
             if +counts:
                 shares = ", ".join(f"{n} of {self._made[k] + self._skipped[k]} at {k}" for k, n in (+counts).items())
-                self._recorder.warn(f"{name} steps: {shares}.")
+                self._recorder.warn(f"{name} steps: {shares}. A node or a link did not keep up with plant.dt.")
 
     def watch_graph(self) -> None:
         """Take a node whose topic has gone for ended. DDS takes some 20 s to notice a killed process."""

@@ -27,7 +27,7 @@ def doubles(values: Array) -> array[float]:
 def prior_message(prior: Prior) -> Any:
     """The relayed readings go without their empty cells."""
     held = ~np.isnan(prior.readings)
-    columns = held.any(axis=0).nonzero()[0]
+    columns = np.flatnonzero(held.any(axis=0))
     return msg.Prior(
         sender=prior.sender,
         scenario=prior.scenario,
@@ -109,7 +109,7 @@ def event_of(message: Any) -> Event:
     values: dict[str, Any] = {field.name: getattr(message, field.name) for field in fields(Event)}
     values |= {name: tuple(values[name]) for name in ("size", "candidates", "untrusted")}
     values["onset"] = None if message.onset < 0 else message.onset
-    return Event(**{name: None if value == "" else value for name, value in values.items()})
+    return Event(**values | {name: None for name, value in values.items() if value == ""})
 
 
 def residual_message(residual: Residual) -> Any:
