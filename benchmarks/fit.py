@@ -48,7 +48,7 @@ class Trial:
         return {event.sensor for event in self.events(samples) if event.kind == "isolated" and event.step >= onset}
 
     def smallest(self, sensor: str, onsets: Sequence[int], unit: float) -> tuple[float, int]:
-        """The least bias, to a factor of 1.3, that is named rightly at every onset; and how many runs blamed another."""
+        """The least bias, within 30%, that is named rightly at every onset; and how many runs blamed another."""
         low, high, wrong = unit, 2**12 * unit, 0
         while high > 1.3 * low:
             middle = np.sqrt(low * high)
@@ -94,11 +94,11 @@ def biases() -> None:
         print(f"| {sensor} | {bias:.2g} {'%RH' if 'humidity' in sensor else '°C'} | {wrong} |")
 
 
-def shapes(seed: int = 0) -> None:
+def shapes() -> None:
     print("| Sensors | Groups right | False alarms | Allowed | Smallest bias named | Runs that named another |")
     print("|---|---|---|---|---|---|")
-    for title, shape in SHAPES.items():
-        names, values = record(shape, 5000, seed := seed + 1)
+    for seed, (title, shape) in enumerate(SHAPES.items(), 200):
+        names, values = record(shape, 5000, seed)
         with tempfile.TemporaryDirectory() as folder:
             trial = Trial(save(Path(folder, "log.csv"), names, values), slice(0, 2000))
         scenario = trial.fit.scenario

@@ -114,7 +114,7 @@ def _account(fit: Fit) -> Iterator[str]:
     yield "a largest error above 5 means heavy tails, which the tolerance on the thresholds allows for."
     yield from remarks
     sees = np.array([sensor.C.any(axis=0) for sensor in scenario.sensors.values()])
-    shared = sees[:, sees.sum(axis=0) > 1].any(axis=1)
+    shared = sees @ (sees.sum(axis=0) > 1)
     if alone := [name for name, other in zip(scenario.sensors, shared, strict=True) if not other]:
         yield f"No other sensor measures what these do, so only the dynamics can show their faults: {shortened(alone)}."
     for why in dict.fromkeys(fit.left_out.values()):

@@ -132,7 +132,7 @@ def _discover(bag: Bag, options: LogOptions, recording: Recording) -> dict[str, 
         if not exact and not bag.can_decode(topic):
             recording.left_out[topic] = "the bag does not define its type"
             continue
-        messages = map(bag.decode, bag.messages([topic]))
+        messages: Iterator[Any] = map(bag.decode, bag.messages([topic]))
         if kind == FIX:
             messages = (fix for fix in messages if fix.status.status >= 0 and math.isfinite(fix.latitude))
         if (first := next(messages, None)) is None:

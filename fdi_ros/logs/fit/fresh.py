@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from fdi_ros.arrays import Array
 from fdi_ros.logs.fit.groups import gains
-from fdi_ros.logs.fit.readings import Readings, filled
+from fdi_ros.logs.fit.readings import Readings, bridged
 from fdi_ros.logs.fit.spectrum import GroupModel, fit_group
 from fdi_ros.logs.fit.writing import Draft, rounded
 
@@ -21,7 +21,7 @@ _ALL_LINKED = 10
 _DYNAMICS = ("drifts at random", "moves smoothly, at a rate that drifts", "swings about a centre that drifts")
 _CLOCKS = {
     "seconds": "seconds per step",
-    "assumed": "per step; the log does not name its times' unit, so seconds are assumed",
+    "assumed": "seconds per step; check it, since the log does not name its times' unit",
     "steps": "the log counts steps and has no times; put the real seconds per step here",
 }
 
@@ -49,7 +49,8 @@ def first_draft(
         names = [readings.names[index] for index in group]
         gain = gains(readings.values[:, group])
         values = readings.values[:, group] / gain
-        offsets = _offsets(values) if (gain == 1).all() else _offsets(values) - _offsets(values)[0]
+        offsets = _offsets(values)
+        offsets -= offsets[0] * (gain != 1).any()  # Between units there is no mean: the first sensor is the measure.
         models.append(model := fit_group(values - offsets))
         for i, index in enumerate(group):
             noise = model.R[i] * gain[i] ** 2, model.wander[i] * gain[i] ** 2, model.steps[i]
@@ -88,14 +89,14 @@ def first_draft(
 
 
 def _offsets(values: Array) -> Array:
-    """Each series' mean difference from the mean of them all, over the steps at which all were reading."""
-    present = np.isfinite(values)
-    sparsest = present[:, present.sum(axis=0).argmin()]
-    within = sparsest & np.logical_and.reduce(np.cumsum(present, 0) * np.cumsum(present[::-1], 0)[::-1] > 0, axis=1)
-    together = present.all(axis=1)
-    steps = together if together.sum() > 30 else within if within.any() else sparsest
-    means = np.array([filled(series)[steps].mean() for series in values.T])
-    return means - means.mean()
+    """The offsets, of mean zero, that best explain the mean difference of each two series while both were reading."""
+    pairs, spans = list(combinations(range(values.shape[1]), 2)), bridged(values)
+    system, means = np.zeros((len(pairs) + 1, values.shape[1])), np.zeros(len(pairs) + 1)
+    for row, (i, j) in enumerate(pairs):
+        difference = spans[:, i] - spans[:, j]
+        if count := np.isfinite(difference).sum():
+            system[row, [i, j]], means[row] = (count**0.5, -(count**0.5)), count**0.5 * np.nanmean(difference)
+    return np.linalg.lstsq(system, means, rcond=1e-9)[0]
 
 
 def _state_name(names: list[str], taken: list[str]) -> str:
@@ -127,7 +128,8 @@ def _sensors(readings: Readings, series: dict[int, _Series]) -> dict[str, list[i
 
 
 def _sensor(values: list[_Series], states: list[str]) -> dict[str, Any]:
-    _, gain, offset, R, wander, steps = np.array(values).T
+    table: Array = np.array(values)
+    _, gain, offset, R, wander, steps = table.T
     if (gain == 1).all():
         sensor: dict[str, Any] = {"measures": [states[value.state] for value in values]}
     else:

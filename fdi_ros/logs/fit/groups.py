@@ -16,7 +16,7 @@ from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
 from scipy.spatial.distance import squareform
 
 from fdi_ros.arrays import Array
-from fdi_ros.logs.fit.readings import Readings, filled
+from fdi_ros.logs.fit.readings import Readings, bridged
 
 _ALIKE = 0.75
 """The concordance of two series' levels at which what they share is three times what they do not."""
@@ -44,13 +44,13 @@ def find_groups(readings: Readings, same: Sequence[Sequence[int]] = ()) -> list[
 
 def gains(values: Array) -> Array:
     """Each series' gain against the first: 1, unless a gain removes most of their disagreement."""
-    complete = np.column_stack([filled(series) for series in values.T])
-    _, correlation = _assured(complete)
+    spans = bridged(values)
+    _, correlation = _assured(spans)
     found = np.ones(values.shape[1])
-    for index in range(1, len(found)):
-        first, other = complete[:, 0], complete[:, index]
+    for index in np.flatnonzero(correlation[0, 1:] > _PROPORTIONAL) + 1:
+        first, other = spans[np.isfinite(spans[:, 0] + spans[:, index])][:, [0, index]].T
         slope = np.copysign(other.std() / first.std(), np.cov(first, other)[0, 1])
-        if correlation[0, index] > _PROPORTIONAL and np.var(other - slope * first) < 0.3 * np.var(other - first):
+        if np.var(other - slope * first) < 0.3 * np.var(other - first):
             found[index] = slope
     return found
 
@@ -67,22 +67,19 @@ def _cut(node: ClusterNode) -> Iterator[list[int]]:
 
 
 def _closeness(readings: Readings) -> Array:
-    values = np.column_stack([filled(series) for series in readings.values.T])
+    values = bridged(readings.values)
     concordance, correlation = _assured(values)
-    blocks = min(len(values), _LEVEL_BLOCKS)
-    levels = np.cov(values[: len(values) // blocks * blocks].reshape(blocks, -1, values.shape[1]).mean(axis=1).T)
-    power = np.diag(levels) + 1e-300
-    level_concordance = 2 * levels / np.add.outer(power, power)
-    level_correlation = np.abs(levels) / np.outer(np.sqrt(power), np.sqrt(power))
+    levels = _block_means(values, max(1, len(values) // _LEVEL_BLOCKS))
+    (level_concordance, level_correlation), overlap = _agreement(levels)
     # A steady ramp has no changes to compare, but two series do not stay that close along it by chance.
-    related = (concordance > _RELATED) | (level_concordance > 0.995)
+    related = (concordance > _RELATED) | ((level_concordance > 0.995) & (overlap > _FEWEST_BLOCKS))
     closeness = np.where(related, np.maximum(concordance, level_concordance), 0)
     closeness = np.where((correlation > _PROPORTIONAL) & (level_correlation > 0.99), level_correlation, closeness)
     # Nothing moved: then only their names, and levels that agree within the noise, can say so.
-    spread = values.std(axis=0)
-    still = np.diff(values, axis=0).var(axis=0) > spread**2
+    series = [own[np.isfinite(own)] for own in readings.values.T]
+    means, spread, jitter = np.array([(own.mean(), own.std(), np.diff(own).std()) for own in series]).T
+    still = jitter > spread
     stems = np.array([re.sub(r"\d+", "", name.lower()) for name in readings.names])
-    means = values.mean(axis=0)
     near = np.abs(np.subtract.outer(means, means)) < 5 * np.minimum.outer(spread, spread)
     closeness = np.where(np.outer(still, still) & np.equal.outer(stems, stems) & near, 1, closeness)
     # The axes of one instrument move together on a straight path, yet are not the same thing.
@@ -99,22 +96,36 @@ def _instrument(readings: Readings, index: int) -> str:
 
 def _assured(values: Array) -> tuple[Array, Array]:
     """Lower bounds on the concordance and on the absolute correlation of each pair's changes, at their best."""
-    count = values.shape[1]
-    best, length = np.zeros((2, count, count)), 1
-    while (blocks := len(values) // length) > _FEWEST_BLOCKS:
-        changes = np.diff(values[: blocks * length].reshape(blocks, length, count).mean(axis=1), axis=0)
-        changes -= changes.mean(axis=0)
+    best, length = np.zeros((2, values.shape[1], values.shape[1])), 1
+    while len(values) // length > _FEWEST_BLOCKS:
+        changes = _centred(np.diff(_block_means(values, length), axis=0))
         # Clipped, so that one jolt that reached two unrelated series does not tie them together.
-        limit = np.quantile(np.abs(changes), 0.97, axis=0)
-        changes = changes.clip(-limit, limit)
-        changes -= changes.mean(axis=0)
-        covariance = changes.T @ changes + 1e-300 * np.eye(count)
-        power = np.diag(covariance)
+        limit = np.quantile(np.abs(np.nan_to_num(changes)), 0.97, axis=0)
+        changes = _centred(changes.clip(-limit, limit))
+        agreement, overlap = _agreement(changes)
+        changes = np.nan_to_num(changes)
+        power = (changes**2).sum(axis=0) + 1e-300
         memory = np.array([(changes[lag:] * changes[:-lag]).sum(axis=0) / power for lag in range(1, 4)])
-        samples = blocks / np.maximum(1, 1 + 2 * memory.T @ memory)
+        samples = overlap / np.maximum(1, 1 + 2 * memory.T @ memory)
         margin = _DEVIATIONS / np.sqrt(np.maximum(samples - 3, 1e-3))
-        scale = np.sqrt(power)
-        agreement = np.array([2 * covariance / np.add.outer(power, power), np.abs(covariance) / np.outer(scale, scale)])
         best = np.maximum(best, np.tanh(np.arctanh(agreement.clip(0, 1 - 1e-9)) - margin))
         length *= 2
     return best[0], best[1]
+
+
+def _block_means(values: Array, length: int) -> Array:
+    return values[: len(values) // length * length].reshape(-1, length, values.shape[1]).mean(axis=1)
+
+
+def _centred(values: Array) -> Array:
+    return values - np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0).clip(1)
+
+
+def _agreement(values: Array) -> tuple[Array, Array]:
+    """[concordance, absolute correlation] of each two columns, over the rows that both have; and how many those are."""
+    present, centred = np.isfinite(values).astype(float), np.nan_to_num(_centred(values))
+    overlap, sums = present.T @ present, centred.T @ present
+    covariance = centred.T @ centred - sums * sums.T / overlap.clip(1)
+    power = ((centred**2).T @ present - sums**2 / overlap.clip(1)).clip(1e-100)
+    agreement = [2 * covariance / (power + power.T), np.abs(covariance) / np.sqrt(power * power.T)]
+    return np.clip(agreement, -1, 1) * (overlap > 2), overlap

@@ -164,7 +164,7 @@ def _checked(draft: Draft, request: Request) -> Scenario:
 
 def _samples(values: Array, members: dict[str, list[int]], inputs: Sequence[Array | None]) -> list[Sample]:
     tables = {name: values[:, indices] for name, indices in members.items()}
-    present = {name: np.isfinite(table).all(axis=1).tolist() for name, table in tables.items()}
+    present = {name: np.isfinite(table.sum(axis=1)).tolist() for name, table in tables.items()}
     return [
         Sample(step, {name: table[step] for name, table in tables.items() if present[name][step]}, u)
         for step, u in enumerate(inputs)

@@ -23,6 +23,8 @@ from fdi_ros.logs.recording import Column, Recording
 FEWEST_READINGS = 50
 MOST_STEPS = 50_000
 MOST_SERIES = 200
+_OUTAGE = 8
+"""In a series' usual intervals."""
 _WILD = 50.0
 """A lone reading this many times further off than 99% of its series' is a fault, however heavy the tails."""
 
@@ -52,7 +54,7 @@ def load_readings(path: Path, options: LogOptions, rows: slice, dt: float | None
         grid, steps = Grid(recording, columns, dt), bounded(rows)
         values = np.fromiter(islice(grid, steps.start, steps.stop), np.dtype((float, (len(columns),))))
         warnings = [*recording.warnings, *check_rows(path, rows, len(values), grid.steps)]
-    kept = []
+    kept: list[int] = []
     for index, column in enumerate(columns):
         if why := _why_no_sensor(values[:, index], column, chosen=matches(column.names, options.columns)):
             left_out[column.names[0]] = why
@@ -101,7 +103,8 @@ def drop_wild(values: Array, names: list[str], first_step: int) -> dict[int, str
     for index, (series, name) in enumerate(zip(values.T, names, strict=True)):
         if len(steps := np.flatnonzero(np.isfinite(series))) >= FEWEST_READINGS:
             off = np.abs(series[steps] - median_filter(series[steps], 7, mode="mirror"))
-            usual = max(np.sort(off)[-max(5, len(off) // 100)], resolution(series))
+            rank = max(9, len(off) // 100)
+            usual = max(np.sort(off)[-rank], np.sort(np.abs(np.diff(series[steps])))[-rank] / 2, resolution(series))
             if len(wild := steps[off > _WILD * usual]):
                 listed = shortened([f"{series[step]:.6g} at step {first_step + step}" for step in wild])
                 warnings[index] = f"{name} reads {listed}: too wild for noise, so left out of the fit."
@@ -113,6 +116,23 @@ def filled(series: Array) -> Array:
     """The series with straight lines across its gaps."""
     steps = np.flatnonzero(np.isfinite(series))
     return np.interp(np.arange(len(series)), steps, series[steps])
+
+
+def bridged(values: Array) -> Array:
+    """Each series with straight lines across its short gaps. Outages, in which anything may have happened, stay NaN."""
+    result = np.column_stack([filled(series) for series in values.T])
+    for series, target in zip(values.T, result.T, strict=True):
+        steps = np.flatnonzero(np.isfinite(series))
+        edges = np.concatenate([[-1], steps, [len(series)]])
+        for gap in np.flatnonzero(np.diff(edges) > _OUTAGE * np.median(np.diff(steps))):
+            target[edges[gap] + 1 : edges[gap + 1]] = np.nan
+    return result
+
+
+def consensus(values: Array) -> Array:
+    """At each step, the mean of the series that have a value, or NaN."""
+    counts = np.isfinite(values).sum(axis=1)
+    return np.nansum(values, axis=1) / np.where(counts, counts, np.nan)
 
 
 def _usual_interval(recording: Recording) -> float:

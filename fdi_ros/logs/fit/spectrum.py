@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fdi_ros.arrays import Array
-from fdi_ros.logs.fit.readings import filled, resolution
+from fdi_ros.logs.fit.readings import FEWEST_READINGS, bridged, consensus, filled, resolution
 
 _KINSHIP = 0.3
 """Weight of a prior that the series' noises are alike. It decides only where the readings cannot, as between two."""
@@ -77,7 +77,12 @@ def _matrices(plant: Array) -> tuple[Array, Array]:
 
 class _Likelihood:
     def __init__(self, values: Array) -> None:
-        changes = np.diff(np.column_stack([filled(series) for series in values.T]), axis=0)
+        spans = bridged(values)
+        common = filled(consensus(spans))
+        changes = np.diff(np.column_stack([common + filled(series - common) for series in spans.T]), axis=0)
+        # Outages are cut out. Only where that leaves too little does a series follow the others through them.
+        whole = np.isfinite(np.diff(spans, axis=0)).all(axis=1)
+        changes = changes[whole] if whole.sum() >= max(FEWEST_READINGS, len(whole) / 10) else changes
         length = len(changes)
         self.unit = float(np.sqrt((changes**2).mean()))
         edge = np.minimum(np.arange(1, length + 1), np.arange(length, 0, -1)) / (0.1 * length)

@@ -35,6 +35,12 @@ def test_independent_drifts_are_seldom_grouped(tmp_path):
     assert len(find_groups(readings(tmp_path, [f"s{n}" for n in range(30)], values))) >= 29
 
 
+def test_an_outage_does_not_split_a_group(tmp_path):
+    names, values = record(Shape(("smooth",), 3), 2000, 0)
+    values[:700, 0] = values[1200:1800, 1] = np.nan
+    assert find_groups(readings(tmp_path, names, values)) == [[0, 1, 2]]
+
+
 def test_a_gain_is_found_only_where_there_is_one():
     assert gains(record(Shape(("swing",), 3, gain=-57.3), 2000, 0)[1]) == pytest.approx([1, 1, -57.3], rel=0.01)
 
