@@ -98,7 +98,7 @@ def _table(values: ArrayLike | None, width: int, what: str) -> Array:
     if values is None:
         raise InputError(f"{what} is missing. Give an array of shape (steps, {width}).")
     try:
-        table = np.ma.filled(np.ma.array(values, dtype=float), np.nan)
+        table: Array = np.ma.filled(np.ma.array(values, dtype=float), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} is not an array of numbers: {error}") from None
     if not table.size or table.shape[1:] not in ([(width,), ()] if width == 1 and table.ndim else [(width,)]):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from fdi_ros.cli.account import counting, print_place, print_table, say
+from fdi_ros.cli.account import counting, print_place, print_table, print_warnings, say
 from fdi_ros.cli.options import counted, out_option, report_option, scenario_argument, seed_option
 from fdi_ros.cli.planning import plan_for
 from fdi_ros.experiments.compare import TITLES, Comparison
@@ -41,7 +41,7 @@ def command(scenario_name: str, out: Path, seed: int | None, runs: int, no_repor
         header, rows = comparison_table(summary)
         texts = {
             "summary.json": json_text(summary),
-            "comparison.csv": "".join(line(map(str, row)) for row in (header, *rows)),
+            "comparison.csv": line(header) + "".join(line(map(str, row)) for row in rows),
         }
         if not no_report:
             texts["report.html"] = compare_page(scenario, summary, first)
@@ -53,4 +53,5 @@ def command(scenario_name: str, out: Path, seed: int | None, runs: int, no_repor
         folder.remove_page()
     say(f"{scenario.name}, {counting(runs, 'run')} of {counting(scenario.steps, 'step')}. Delays are in steps.")
     print_table(header, rows)
+    print_warnings(summary["warnings"])
     print_place(out)

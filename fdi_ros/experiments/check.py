@@ -7,17 +7,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from fdi_ros.design.covariance import information_limit, mean_error
 from fdi_ros.design.model import Plan
 from fdi_ros.design.plan import Designer
 from fdi_ros.detection.reach import sensitivity
 from fdi_ros.report.tables import plain
 from fdi_ros.scenario.model import Scenario
-from fdi_ros.structure.accuracy import central_error
+from fdi_ros.structure.accuracy import corrected, information, steady_prior
 from fdi_ros.structure.advice import advise
 from fdi_ros.structure.components import parent_components
 from fdi_ros.structure.layout import layout_for
-from fdi_ros.structure.observability import unbounded_states, unseen_states
+from fdi_ros.structure.observability import unbounded_states, uncoupled, unseen_states
 from fdi_ros.structure.roles import remedy
 from fdi_ros.structure.verify import verify
 
@@ -29,7 +31,7 @@ def findings(scenario: Scenario, plan: Plan, follow: Callable[[list[str]], Itera
     """What `fdi check --json` prints. None stands for no bound. `follow` may show progress over the sensors."""
     layout, states = plan.healthy.layout, scenario.plant.states
     in_use = [name for name, _ in layout.hosts]
-    reach, healthy = sensitivity(scenario, plan), central_error(scenario, in_use)
+    reach, healthy = sensitivity(scenario, plan), _central_error(scenario, in_use)
     small = len(in_use) * len(layout.nodes) * len(states) <= _DESIGNS_UP_TO
     designs = Designer(scenario, plan) if small else None
     sensors: dict[str, Any] = {}
@@ -46,7 +48,7 @@ def findings(scenario: Scenario, plan: Plan, follow: Callable[[list[str]], Itera
             "untrusted": cure.untrusted,
             "smallest_bias": {str(steps): size for steps, size in reach[name].smallest.items()},
             "confusable": reach[name].confusable,
-            "loss_factor": math.inf if unbounded else central_error(scenario, left) / healthy if healthy else 1.0,
+            "loss_factor": math.inf if unbounded else _central_error(scenario, left) / healthy if healthy else 1.0,
             "error_after_loss": mean_error(design) if design else None,
         }
     advice = advise(scenario)
@@ -64,3 +66,15 @@ def findings(scenario: Scenario, plan: Plan, follow: Callable[[list[str]], Itera
         "advice": {**asdict(advice), "text": advice.lines()},
     }
     return dict(plain(found))
+
+
+def _central_error(scenario: Scenario, sensors: list[str]) -> float:
+    """The steady error of one Kalman filter with these sensors. Uncoupled blocks are solved apart, equal ones once."""
+    matrices = np.array([scenario.plant.A, scenario.plant.Q, information(scenario, sensors)])
+    total, known = 0.0, {}
+    for states in uncoupled(matrices.any(axis=0)):
+        A, Q, gained = block = matrices[:, states][:, :, states]
+        if (key := block.tobytes()) not in known:
+            known[key] = float(np.trace(corrected(steady_prior(A, Q, gained), gained)))
+        total += known[key]
+    return total

@@ -47,6 +47,7 @@ class Networked:
             np.array([output.estimate for output in outputs]),
             {r.sensor: r.statistic / r.threshold for output in outputs for r in output.residuals if r.threshold > 0},
             tuple(event for output in outputs for event in output.events),
+            tuple(text for output in outputs for text in output.warnings),
         )
 
 
@@ -56,6 +57,7 @@ class Trial(NamedTuple):
     score: Score
     messages: int
     events: list[Event]
+    warnings: list[str]
     error: Envelope
     """The mean over estimators of |x − x̂|²."""
     ratios: Envelope
@@ -96,7 +98,13 @@ class Comparison:
             }
             for name, trial in first.items()
         }
-        return {"format": 1, "scenario": self.scenario.name, "steps": self.scenario.steps, "methods": methods}
+        return {
+            "format": 1,
+            "scenario": self.scenario.name,
+            "steps": self.scenario.steps,
+            "methods": methods,
+            "warnings": first["calibrated"].warnings,
+        }
 
 
 def try_method(scenario: Scenario, method: Method, seed: int) -> Trial:
@@ -104,16 +112,18 @@ def try_method(scenario: Scenario, method: Method, seed: int) -> Trial:
     steps, sensors = range(scenario.steps), {name: index for index, name in enumerate(scenario.sensors)}
     error, ratios = Envelope(steps, _BINS, 1), Envelope(steps, _BINS, len(sensors))
     events: list[Event] = []
+    warnings: dict[str, None] = {}
     late = steps[len(steps) // 2 :]
     msee = 0.0
     for sample in SimulatedPlant(scenario, seed):
         outcome = method.step(sample)
         events += outcome.events
+        warnings |= dict.fromkeys(outcome.warnings)
         squared = float(np.square(outcome.estimates - sample.truth).sum() / len(outcome.estimates))
         msee += squared / len(late) if sample.step in late else 0
         _add(error, sample.step, [0], [squared])
         _add(ratios, sample.step, map(sensors.__getitem__, outcome.ratios), outcome.ratios.values())
-    return Trial(score(scenario, seed, events, msee), method.messages, events, error, ratios)
+    return Trial(score(scenario, seed, events, msee), method.messages, events, list(warnings), error, ratios)
 
 
 def _add(envelope: Envelope, step: int, series: Iterable[int], values: Iterable[float]) -> None:

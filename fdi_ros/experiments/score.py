@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy.special import bdtr, betaincinv
 
 from fdi_ros.runtime.records import Event
 from fdi_ros.scenario.model import Fault, Scenario
@@ -84,8 +84,8 @@ def proportion(count: int, total: int) -> dict[str, Any] | None:
     """count / total, with the exact interval of Clopper and Pearson."""
     if not total:
         return None
-    low = stats.beta.ppf(_TAIL, count, total - count + 1) if count else 0.0
-    high = stats.beta.isf(_TAIL, count + 1, total - count) if count < total else 1.0
+    low = betaincinv(count, total - count + 1, _TAIL) if count else 0.0
+    high = betaincinv(count + 1, total - count, 1 - _TAIL) if count < total else 1.0
     return {"value": count / total, "interval": [float(low), float(high)], "count": count, "of": total}
 
 
@@ -93,5 +93,5 @@ def median(values: Sequence[float]) -> dict[str, Any] | None:
     """The median, with the distribution-free interval between two order statistics. Under six values have none."""
     if not values:
         return None
-    ordered, rank = sorted(values), int(stats.binom.ppf(_TAIL, len(values), 0.5))
+    ordered, rank = sorted(values), int((bdtr(np.arange(len(values)), len(values), 0.5) < _TAIL).sum())
     return {"value": float(np.median(ordered)), "interval": [ordered[rank - 1], ordered[-rank]] if rank else None}

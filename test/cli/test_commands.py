@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag, solve_discrete_are
 
 import fdi_ros
 from fdi_ros.files import share_path
@@ -108,6 +109,18 @@ def test_check_gives_roles_reach_and_costs(fdi):
     assert sensors["s1"]["loss_factor"] > 1 and sensors["s2"]["loss_factor"] is None
     text = fdi("check", "paper").output
     assert "the network can work" in text and "{x6, x7, x8}" in text and "unbounded error" in text
+
+
+def test_the_cost_of_a_loss_is_the_ratio_of_riccati_solutions(ring):
+    team = ring(3, axes=["x", "y"])
+
+    def error(names):
+        C, R = team.rows(names), block_diag(*(team.sensors[name].R for name in names))
+        P = solve_discrete_are(team.plant.A.T, C.T, team.plant.Q, R)
+        return np.trace(P - P @ C.T @ np.linalg.solve(C @ P @ C.T + R, C @ P))
+
+    found = fdi_ros.check(team)["sensors"]["gps1"]
+    assert found["loss_factor"] == pytest.approx(error(list(team.sensors)[1:]) / error(team.sensors))
 
 
 def test_check_warns_of_a_plant_that_is_only_detectable(fdi, tmp_path):

@@ -17,6 +17,7 @@ class Outcome(NamedTuple):
     ratios: Mapping[str, float]
     """Statistic over threshold, for each sensor that was tested."""
     events: tuple[Event, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def naming(step: int, sensors: Iterable[str]) -> tuple[Event, ...]:
