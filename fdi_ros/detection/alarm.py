@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fdi_ros.detection.bank import AGES, CYCLE
+from fdi_ros.detection.bank import AGES, CYCLE, LASTING, Track
 from fdi_ros.detection.calibrate import NAMING_MARGIN, REARM, noise_threshold
 from fdi_ros.detection.horizon import relay
 from fdi_ros.detection.isolate import Blame, Finding, inquire
@@ -17,8 +17,9 @@ class Alarm:
     """One episode lasts from a crossing of the threshold until REARM steps have passed under it."""
 
     def __init__(self, scenario: Scenario, sensor: str, threshold: float) -> None:
-        self._sensor, self._tolerance = sensor, scenario.sensors[sensor].tolerance
-        self.threshold = threshold * self._tolerance
+        tested = self._sensor = scenario.sensors[sensor]
+        self.threshold = threshold * tested.tolerance
+        self._lasting_weight = tested.tolerance / (tested.lasting_tolerance or tested.tolerance)
         self.patience = 2 * relay(scenario).radius + 8
         """Steps to leave for a neighbour's verdict, or for more evidence, before speaking up anyway."""
         self._noise_scale = threshold / noise_threshold(scenario.detector.false_alarm)
@@ -26,14 +27,24 @@ class Alarm:
         self.up = False
         self.statistic = 0.0
 
-    def combined(self, peak: float, noise: float) -> float:
-        """One statistic for both tests, on the threshold's scale."""
-        return max(peak, noise * self._noise_scale)
+    def parts(self, track: Track, index: int, step: int) -> tuple[float, float]:
+        """The largest statistic of the brief tests, the noise test among them, and that of the lasting ones."""
+        statistics, lasting = track.statistics[index], AGES[step % CYCLE] >= LASTING
+        return max(statistics[~lasting].max(), track.noise[index] * self._noise_scale), statistics[lasting].max()
+
+    def measure(self, track: Track, index: int, step: int) -> bool:
+        """Bring all the tests to one statistic, on the threshold's scale, and say whether it is over."""
+        if self._lasting_weight == 1:
+            self.statistic = max(track.peaks[index], track.noise[index] * self._noise_scale)
+        else:
+            brief, lasting = self.parts(track, index, step)
+            self.statistic = float(max(brief, lasting * self._lasting_weight))
+        return self.statistic > self.threshold
 
     @property
     def enough_to_name(self) -> bool:
         """Whether the last statistic would justify naming the sensor."""
-        return self.statistic > self.threshold + NAMING_MARGIN * self._tolerance
+        return self.statistic > self.threshold + NAMING_MARGIN * self._sensor.tolerance
 
     def age(self, step: int) -> int:
         """Steps since the episode began."""
@@ -42,8 +53,7 @@ class Alarm:
     def examine(self, monitor: Monitor, index: int, step: int) -> Finding | None:
         """Look at the statistics after a row; return a finding if an inquiry was due."""
         track = monitor.track
-        self.statistic = self.combined(track.peaks[index], track.noise[index])
-        if self.statistic <= self.threshold:
+        if not self.measure(track, index, step):
             if self.up and step - self._last >= REARM:
                 self.up = False
             return None
@@ -54,7 +64,7 @@ class Alarm:
         if step < self._next_inquiry:
             return None
         noisy = track.noise[index] * self._noise_scale > self.threshold
-        finding = inquire(monitor, self._sensor, self._evidence_from, self._tolerance, noisy)
+        finding = inquire(monitor, self._sensor, self._evidence_from, noisy)
         self._next_inquiry = step + (4 if self.age(step) > _EAGER_STEPS else 2 if finding.blame is Blame.OTHER else 1)
         return finding
 

@@ -19,6 +19,8 @@ RECENT = 32
 """Each of the last this many steps is tried as the onset of a bias."""
 CYCLE = 192
 """The oldest onset that is tried, and the period of the whole schedule."""
+LASTING = 16
+"""Tests at least this old average out spiky noise, and may have a tolerance of their own."""
 _PERIODS = np.array([RECENT] * RECENT + [CYCLE] * 8 + [CYCLE // 2] * 4)
 _PHASES = np.array([*range(RECENT), *range(0, CYCLE, 24), *range(12, CYCLE // 2, 24)])
 SLOTS = len(_PERIODS)
@@ -110,10 +112,12 @@ class Bank:
             statistics = np.add.reduceat(shares.T, self._starts[:-1])
         noise, peaks, present = track.noise.copy(), [0.0] * len(self.sensors), transition.present
         for i, first in enumerate(self._firsts):
-            row = statistics[i]
-            peaks[i] = row.item(row.argmax())
-            if present.item(first):
-                noise[i] = max(0.0, noise[i] + _NOISE_GAIN * row.item(step % RECENT) - _NOISE_TOLL * self._sizes[i])
+            reported = present.item(first)
+            if reported or track.peaks[i]:
+                row = statistics[i]
+                peaks[i] = row.item(row.argmax())
+                if reported:
+                    noise[i] = max(0.0, noise[i] + _NOISE_GAIN * row.item(step % RECENT) - _NOISE_TOLL * self._sizes[i])
         return Track(transition.after, result[:n], d, J, statistics, peaks, noise), innovation
 
     def forget(self, track: Track, sensor: int) -> Track:
@@ -123,7 +127,9 @@ class Bank:
         keep[1 + first * SLOTS : 1 + last * SLOTS] = 0
         J = track.J * (keep if self._scalar else keep[1::SLOTS])
         peaks, noise = ([0.0 if i == sensor else x for i, x in enumerate(xs)] for xs in (track.peaks, track.noise))
-        return track._replace(states=track.states * keep, d=track.d * keep, J=J, peaks=peaks, noise=noise)
+        statistics = track.statistics.copy()
+        statistics[sensor] = 0
+        return Track(track.covariance, track.states * keep, track.d * keep, J, statistics, peaks, noise)
 
     def long_bias(self, track: Track, step: int, sensor: int) -> tuple[Array, Array]:
         """d and J of the sensor's oldest bias test."""

@@ -14,6 +14,8 @@ from fdi_ros.detection.monitor import Row
 SHAPES = ("bias", "drift", "spike")
 _HANDICAPS = np.array([0.0, 2.0, 1.0])
 """Where the shapes fit alike, as at the first step of any fault, it is called a bias."""
+ROUNDING = 1e-9
+"""Statistics that differ by less than this share of their size are equal."""
 NOISE_STEPS = 16
 """The shape `noise` lets a sensor's readings be anything for up to this many steps."""
 
@@ -64,7 +66,8 @@ def best_by_sensor(kalman: LocalFilter, rows: Sequence[Row]) -> dict[str, Hypoth
             sizes = np.linalg.solve(information, evidence[..., None])[..., 0]
         statistics = (sizes * evidence).sum(axis=2)
         # With gaps in the readings, several onsets fit alike: reversed, the latest wins.
-        index, shape = divmod(int((statistics - _HANDICAPS)[::-1].argmax()), len(SHAPES))
+        merits = (statistics - _HANDICAPS)[::-1].ravel()
+        index, shape = divmod(int((merits >= merits.max() - ROUNDING * statistics.max()).argmax()), len(SHAPES))
         index = len(rows) - 1 - index
         worth = score(statistics[index, shape], evidence.shape[2])
         best[name] = Hypothesis(
@@ -133,3 +136,18 @@ def unit_faults(kalman: LocalFilter, rows: Sequence[Row], hypothesis: Hypothesis
     else:
         profile = np.array([[hypothesis.profile(row.step)] for row in rows])
     return (profile[:, None, :, None] * values[:, None, :]).reshape(len(rows), kalman.m, -1)
+
+
+def regressors(
+    kalman: LocalFilter, rows: Sequence[Row], hypotheses: Sequence[Hypothesis]
+) -> tuple[Array, Array, list[Array]]:
+    """d and J of several hypotheses together, and the columns of each."""
+    rows = rows[min(h.onset for h in hypotheses) - rows[0].step :]
+    faults = [unit_faults(kalman, rows, hypothesis) for hypothesis in hypotheses]
+    G = signatures(kalman.n, [row.transition for row in rows], np.concatenate(faults, axis=2))
+    ends = np.cumsum([0, *(fault.shape[2] for fault in faults)])
+    J = G.T @ G
+    J[np.diag_indices_from(J)] *= 1 + 1e-11
+    J[np.diag_indices_from(J)] += 1e-12 / np.diag(kalman.R).max()
+    d = np.concatenate([row.innovation for row in rows]) @ G
+    return d, J, [np.arange(ends[i], ends[i + 1]) for i in range(len(faults))]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -25,7 +26,7 @@ _CONVERGED = 3e-5
 _CACHE_BYTES = 12e6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Covariance:
     """P = rootᵀ root, after an update."""
 
@@ -33,7 +34,7 @@ class Covariance:
     variance: Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Transition:
     """One step: [x̂; e] = matrix · [previous x̂; y; u], where e is the whitened innovation, zero where y is absent."""
 
@@ -41,6 +42,16 @@ class Transition:
     after: Covariance
     present: Array
     count: int
+
+
+class _Pattern(NamedTuple):
+    """The parts of a step that depend only on which values are present."""
+
+    present: Array
+    values: int
+    array: Array
+    spread: Array
+    innovation: Array
 
 
 def root_of(covariance: Array) -> Array:
@@ -79,6 +90,8 @@ class LocalFilter:
         self._dynamics = np.hstack([self.A, np.zeros((self.n, self.m)), self.B])
         self._innovation = np.eye(self.m, self._dynamics.shape[1], self.n) - self.C @ self._dynamics
         self._upper = np.triu(np.ones((self.n + self.m, self.n + self.m)))
+        self._ones, self._floor = np.ones(self.n), 1e-30 * self._unit**2
+        self._pattern = lru_cache(maxsize=32)(self._new_pattern)
         self._cache: dict[tuple[Covariance, bytes, int], Transition] = {}
         self._capacity = max(16, int(_CACHE_BYTES / (16 * (self.n + self.m) ** 2 + 1000)))
 
@@ -92,7 +105,7 @@ class LocalFilter:
         if known is None:
             if len(self._cache) >= self._capacity:
                 self._cache.clear()
-            known = self._cache[key] = self._factorise(before, ~np.frombuffer(absent, bool), agility)
+            known = self._cache[key] = self._factorise(before, self._pattern(absent, agility))
         return known
 
     def steady(self, absent: bytes, limit: int = 400) -> Transition:
@@ -111,35 +124,38 @@ class LocalFilter:
             absent[values] = name not in sensors
         return absent.tobytes()
 
-    def _factorise(self, before: Covariance, present: Array, agility: int) -> Transition:
+    def _factorise(self, before: Covariance, pattern: _Pattern) -> Transition:
         """The array algorithm (Kailath, Sayed and Hassibi, Linear Estimation, ch. 12).
 
         One QR factorisation of [[R^½, 0], [P⁻^½ Cᵀ, P⁻^½]] gives [[S^½, S^-½ C P⁻], [0, P^½]].
         """
         n, m = self.n, self.m
         if not m:
-            return Transition(self._dynamics, before, present, 0)
-        array = np.zeros((m + 2 * n, m + n), order="F")
-        array[m : m + n, m:] = before.root.dot(self.A.T)
-        array[m + n :, m:] = self._process
-        if agility:
-            array[m + n :, m : m + len(self.states)] *= 10.0**agility
-        array[:m, :m] = self._noise
-        array[m:, :m] = array[m:, m:].dot(self.C.T)
-        array[:, :m] *= present
-        # An absent value becomes a reading of nothing, with unit noise of its own.
-        array[:m, :m] += np.diag(~present)
+            return Transition(self._dynamics, before, pattern.present, 0)
+        array = pattern.array.copy("F")
+        array[m : m + n] = before.root.dot(pattern.spread)
         triangle = dgeqrf(array, overwrite_a=True)[0][: m + n] * self._upper
-        whitened = (dtrtri(triangle[:m, :m])[0].T * present).dot(self._innovation)
-        matrix = np.concatenate([self._dynamics + triangle[:m, m:].T.dot(whitened), whitened])
+        whitened = dtrtri(triangle[:m, :m])[0].T.dot(pattern.innovation)
+        matrix = np.concatenate((self._dynamics + triangle[:m, m:].T.dot(whitened), whitened))
         root = triangle[m:, m:]
-        variance = np.einsum("ij,ij->j", root, root)
-        if np.count_nonzero(variance > self._ceiling):
+        variance = self._ones.dot(root * root)
+        if 1 in (variance > self._ceiling).tobytes():
             _, spread, directions = np.linalg.svd(root / self._unit)
             root = np.minimum(spread, _DIFFUSE)[:, None] * directions * self._unit
-            variance = np.einsum("ij,ij->j", root, root)
-        moved = np.count_nonzero(np.abs(variance - before.variance) > _CONVERGED * variance + 1e-30 * self._unit**2)
-        return Transition(matrix, Covariance(root, variance) if moved else before, present, np.count_nonzero(present))
+            variance = self._ones.dot(root * root)
+        moved = 1 in (np.abs(variance - before.variance) > _CONVERGED * variance + self._floor).tobytes()
+        return Transition(matrix, Covariance(root, variance) if moved else before, pattern.present, pattern.values)
+
+    def _new_pattern(self, absent: bytes, agility: int) -> _Pattern:
+        n, m, present = self.n, self.m, ~np.frombuffer(absent, bool)
+        outputs = np.hstack([self.C.T * present, np.eye(n)])
+        process = self._process.copy()
+        process[:, : len(self.states)] *= 10.0**agility
+        array = np.zeros((m + 2 * n, m + n), order="F")
+        # An absent value becomes a reading of nothing, with unit noise of its own.
+        array[:m, :m] = self._noise * present + np.diag(~present)
+        array[m + n :] = process @ outputs
+        return _Pattern(present, int(present.sum()), array, self.A.T @ outputs, self._innovation * present[:, None])
 
 
 @lru_cache(maxsize=32)

@@ -62,17 +62,15 @@ class Monitor:
         self.rows: list[Row] = []
         self.revision = 0
         """Counts the times that the past was changed."""
+        self.dropped: dict[str, tuple[int, Array]] = {}
+        """By sensor, the step of the last reading taken back, and how far it lay from what the others said."""
         self._trusted: Estimate | None = None
         self._last_held = 0
 
     def push(self, row: Row, in_alarm: Callable[[], bool] = bool) -> None:
         """Filter and test one more row."""
-        if row.held is not None and self._trusted is None:
-            self._trusted = self._estimate(self.track)
         self._filter(row, not self.rows)
         self.rows.append(row)
-        if self._trusted is not None:
-            self._trust(row)
         if len(self.rows) > CYCLE + CYCLE // 3 and self.rows[-CYCLE].checkpoint is not None:
             del self.rows[:-CYCLE]
             if in_alarm():
@@ -84,11 +82,13 @@ class Monitor:
         """Filter again as if the sensor had given no readings from `start` up to `until`."""
         values = self.kalman.slices[sensor]
         touched = [row for row in self.since(start) if row.step < until and not np.isnan(row.given[values.start])]
-        for row in touched:
-            row.given[values] = np.nan
-            self._release(row, values)
         if touched:
+            last = touched[-1].given[values].copy()
+            for row in touched:
+                row.given[values] = np.nan
+                self._release(row, values)
             self.refilter(touched[0].step)
+            self.dropped[sensor] = (touched[-1].step, last - self.kalman.C[values].dot(self.track.states[:, 0]))
 
     def subtract(self, sensor: str, start: int, size: Array, slope: Array) -> None:
         """Filter again with size + slope · (step − start) taken off the sensor's readings from `start` on."""
@@ -108,21 +108,22 @@ class Monitor:
         """The rows from this step on, as far as they are kept."""
         return self.rows[max(0, step - self.rows[0].step) :] if self.rows else []
 
+    def checkpoint(self, step: int) -> tuple[Track, list[Row]]:
+        """The last track kept from before this step, or the oldest, and the rows that follow it."""
+        index = min(max(0, step - self.rows[0].step), len(self.rows) - 1)
+        while (track := self.rows[index].checkpoint) is None:
+            index -= 1
+        return track, self.rows[index:]
+
     def refilter(self, start: int) -> None:
         """Run again from the last checkpoint at or before this step."""
         recent = self.rows[-_HELD_MEMORY:]
         start = min([start, *(row.step for row in recent if row.held is not None)])
-        index = min(max(0, start - self.rows[0].step), len(self.rows) - 1)
-        while (checkpoint := self.rows[index].checkpoint) is None:
-            index -= 1
-        self.track, self._trusted = checkpoint, None
+        self.track, rows = self.checkpoint(start)
+        self._trusted = None
         self.revision += 1
-        for row in self.rows[index:]:
-            if row.held is not None and self._trusted is None:
-                self._trusted = self._estimate(self.track)
+        for row in rows:
             self._filter(row, row.checkpoint is not None)
-            if self._trusted is not None:
-                self._trust(row)
 
     def forecast(self, rows: Iterable[Array]) -> Estimate:
         """The best estimate, free of held readings, after these further rows, which may be incomplete."""
@@ -152,13 +153,11 @@ class Monitor:
         row.checkpoint = track if checkpoint or row.step % _CHECKPOINT_EVERY == 0 else None
         row.transition, filled = prepare(self.kalman, track.covariance, row.given, row.agility)
         self.track, row.innovation = self.bank.advance(track, row.step, row.transition, filled)
-
-    def _trust(self, row: Row) -> None:
-        assert self._trusted is not None
         if row.held is not None:
-            self._last_held = row.step
-        stale = row.step - self._last_held > _HELD_MEMORY
-        self._trusted = None if stale else self.update(self._trusted, row.trusted(), row.agility)
+            self._trusted, self._last_held = self._trusted or self._estimate(track), row.step
+        if self._trusted is not None:
+            stale = row.step - self._last_held > _HELD_MEMORY
+            self._trusted = None if stale else self.update(self._trusted, row.trusted(), row.agility)
 
     @staticmethod
     def _estimate(track: Track) -> Estimate:

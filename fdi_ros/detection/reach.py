@@ -10,7 +10,7 @@ from scipy.special import chndtrinc
 
 from fdi_ros.arrays import Array
 from fdi_ros.design.model import Plan
-from fdi_ros.detection.bank import AGES, IS_DRIFT
+from fdi_ros.detection.bank import AGES, IS_DRIFT, LASTING
 from fdi_ros.detection.calibrate import NAMING_MARGIN, bias_signature, steady_filters
 from fdi_ros.detection.isolate import MARGIN
 from fdi_ros.scenario.model import Scenario
@@ -37,12 +37,13 @@ def sensitivity(scenario: Scenario, plan: Plan) -> dict[str, Reach]:
     found = {name: Reach(dict.fromkeys(WITHIN, math.inf), ()) for name in scenario.sensors}
     for name, kalman, steady in steady_filters(scenario, plan.healthy):
         sensor = scenario.sensors[name]
-        needed = chndtrinc((plan.thresholds[name] + NAMING_MARGIN) * sensor.tolerance, sensor.size, 1 - POWER)
         signature = bias_signature(kalman, steady, name, _LONGEST)
         smallest = {}
         for steps in WITHIN:
             G = signature[:steps].reshape(-1, sensor.size)
             weakest = np.linalg.eigvalsh(G.T @ G)[0]
+            eased = (sensor.lasting_tolerance or sensor.tolerance) if steps >= LASTING else sensor.tolerance
+            needed = chndtrinc((plan.thresholds[name] + NAMING_MARGIN) * eased, sensor.size, 1 - POWER)
             smallest[steps] = math.sqrt(needed / weakest) if weakest * sensor.R.max() > 1e-12 else math.inf
         confusable = tuple(
             other
@@ -50,7 +51,7 @@ def sensitivity(scenario: Scenario, plan: Plan) -> dict[str, Reach]:
             if other != name
             and other in in_use
             and needed * _unexplained(signature, bias_signature(kalman, steady, other, _SEPARATION_STEPS))
-            < MARGIN * sensor.tolerance
+            < MARGIN * eased
         )
         found[name] = Reach(smallest, confusable)
     return found

@@ -17,8 +17,10 @@ from fdi_ros.runtime.records import Sample
 from fdi_ros.scenario.model import Scenario
 
 
-def peak_ratios(scenario: Scenario, plan: Plan, samples: Iterable[Sample]) -> dict[str, Array]:
-    """For each sensor in use, its statistic at every step over its threshold before `tolerance`.
+def ratios_by_span(scenario: Scenario, plan: Plan, samples: Iterable[Sample]) -> dict[str, Array]:
+    """For each sensor in use, its statistics at every step over its threshold before `tolerance`.
+
+    Row 0 is for the brief tests, row 1 for the lasting ones.
 
     No sensor is named, but a change that all sensors see is absorbed as a node would, with the scenario's tolerances.
     """
@@ -30,7 +32,7 @@ def peak_ratios(scenario: Scenario, plan: Plan, samples: Iterable[Sample]) -> di
     ratios = {}
     for watched, tested in teams.items():
         kalman = local_filter(scenario, watched)
-        monitor, statistics = Monitor(kalman, tuple(tested)), np.zeros((len(tested), len(samples)))
+        monitor, statistics = Monitor(kalman, tuple(tested)), np.zeros((len(tested), 2, len(samples)))
         alarms = [Alarm(scenario, name, plan.thresholds[name]) for name in tested]
         u = np.zeros(kalman.B.shape[1])
         for step, sample in enumerate(samples):
@@ -44,7 +46,12 @@ def peak_ratios(scenario: Scenario, plan: Plan, samples: Iterable[Sample]) -> di
                 if finding is not None and finding.blame is Blame.PLANT:
                     monitor.absorb(*finding.change)
             for index, alarm in enumerate(alarms):
-                statistics[index, step] = alarm.combined(monitor.track.peaks[index], monitor.track.noise[index])
+                statistics[index, :, step] = alarm.parts(monitor.track, index, step)
             u = u if sample.u is None else sample.u
         ratios.update({name: row / plan.thresholds[name] for name, row in zip(tested, statistics, strict=True)})
     return ratios
+
+
+def peak_ratios(scenario: Scenario, plan: Plan, samples: Iterable[Sample]) -> dict[str, Array]:
+    """The larger of the two rows."""
+    return {name: both.max(axis=0) for name, both in ratios_by_span(scenario, plan, samples).items()}

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdi_ros.arrays import Array
+from fdi_ros.detection.kalman import root_of
 from fdi_ros.errors import InputError
 from fdi_ros.experiments.faults import FaultInjector
 from fdi_ros.runtime.records import Sample
@@ -14,14 +15,6 @@ from fdi_ros.scenario.model import Scenario
 
 _LARGEST_STATE = 1e150
 """Squared errors overflow beyond this."""
-
-
-def noise_factor(covariance: Array) -> Array:
-    """The F with F Fᵀ = covariance that is symmetric once scaled to unit variances. The covariance may be singular."""
-    scale = np.sqrt(np.diag(covariance))
-    safe = np.where(scale > 0, scale, 1.0)
-    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
-    return scale[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
 class Instruments:
@@ -39,7 +32,7 @@ class Instruments:
         for name, sensor in scenario.sensors.items():
             at = self._slices[name] = slice(first, first + sensor.size)
             first = at.stop
-            self._factor[at, at] = noise_factor(sensor.R)
+            self._factor[at, at] = root_of(sensor.R).T
             if sensor.offset is not None:
                 self._offset[at] = sensor.offset
             if sensor.wander:
@@ -66,7 +59,7 @@ class SimulatedPlant:
 
     def __iter__(self) -> Iterator[Sample]:
         plant = self._scenario.plant
-        factor, states = noise_factor(plant.Q), len(plant.states)
+        factor, states = root_of(plant.Q).T, len(plant.states)
         truth = factor.dot(self._random.standard_normal(states)) if plant.start is None else plant.start
         for step in range(self._scenario.steps):
             if step % 16 == 0 and not np.abs(truth).max() < _LARGEST_STATE:

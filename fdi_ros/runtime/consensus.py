@@ -14,6 +14,8 @@ from fdi_ros.scenario.model import Scenario
 
 ABSURD = 1000.0
 """Two estimates of a state that differ by this many standard deviations are not both honest."""
+_UNKNOWN = 1e30
+"""Stands for the variance of a state that is unseen, or that has no noise to give it a scale."""
 
 
 class Consensus:
@@ -32,7 +34,7 @@ class Consensus:
             root = np.linalg.cholesky(mine.innovation[at, at])
             self._whiten[at, at] = solve_triangular(root, np.eye(len(root)), lower=True)
         worst = np.max([node.variance for one in (design, healthy) for node in one.nodes.values()], axis=0)
-        self.leeway = ABSURD * np.sqrt(2 * np.where(worst > 1e-24, worst, np.inf))
+        self.leeway = ABSURD * np.sqrt(2 * np.where((worst > 1e-24) & (worst < _UNKNOWN), worst, _UNKNOWN))
         """How far apart two nodes' estimates of each state can honestly be."""
 
     def mix(self, own: Array, priors: Mapping[str, Array]) -> Array:

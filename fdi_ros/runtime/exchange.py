@@ -33,8 +33,8 @@ class Exchange:
         self._waiting: dict[tuple[str, int], Prior] = {}
         self._doubts: list[Verdict] = []
         self._step: int | None = None
-        self.newest: dict[str, int] = {}
-        """By sender, the highest step of its messages."""
+        self._newest: dict[str, int] = {}
+        self._used: dict[str, int] = {}
         self.table = self._blank
         self.heard = np.full(len(scenario.network.nodes), -1)
 
@@ -45,8 +45,10 @@ class Exchange:
             self.drop(prior, "foreign")
         elif not self._well_formed(prior):
             self.drop(prior, "malformed")
-        elif (sender, prior.step) in self._waiting or prior.step == self.newest.get(sender):
+        elif (sender, prior.step) in self._waiting or prior.step == self._used.get(sender):
             self._counters["duplicate"] += 1
+        elif prior.step < self._used.get(sender, 0):
+            self._counters["late"] += 1
         elif self._step is not None and prior.step > self._step + _FURTHEST_AHEAD:
             self._counters["early"] += 1
         else:
@@ -55,8 +57,8 @@ class Exchange:
             elif len(self._waiting) > _FURTHEST_AHEAD * len(self._nodes):
                 del self._waiting[next(iter(self._waiting))]
             self._waiting[sender, prior.step] = prior
-            if prior.step > self.newest.get(sender, -1):
-                self.newest[sender] = prior.step
+            if prior.step > self._newest.get(sender, -1):
+                self._newest[sender] = prior.step
 
     def drop(self, prior: Prior, reason: str) -> None:
         """Count a message that is not used, and say so the first time."""
@@ -66,20 +68,18 @@ class Exchange:
 
     def has(self, sender: str, step: int) -> bool:
         """Whether that message, or a later one, has come."""
-        return self.newest.get(sender, -1) >= step
+        return self._newest.get(sender, -1) >= step
 
     def due(self, step: int) -> list[Prior]:
-        """Hand over the messages for this step and the late ones that are still of use, oldest first."""
+        """Hand over each sender's newest message up to this step. It holds all that the older ones did."""
         waiting, self._waiting = self._waiting, {}
-        due = []
+        due = {}
         for key, prior in waiting.items():
             if prior.step > step:
                 self._waiting[key] = prior
-            elif step - prior.step < _FURTHEST_AHEAD:
-                due.append(prior)
-        if len(due) > 1:
-            due.sort(key=_step_of)
-        return due
+            elif prior.step > self._used.get(prior.sender, -1):
+                due[prior.sender], self._used[prior.sender] = prior, prior.step
+        return list(due.values())
 
     def merge(self, step: int, priors: list[Prior]) -> None:
         """Begin this step's table from the last one and from these messages. Row 0 is left for the node's readings."""
@@ -124,7 +124,3 @@ class Exchange:
             if verdict.sensor not in sensors or (verdict.spare and verdict.spare not in sensors):
                 return False
         return bool(max(prior.heard.tolist()) < prior.step)
-
-
-def _step_of(prior: Prior) -> int:
-    return prior.step

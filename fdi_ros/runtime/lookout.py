@@ -92,7 +92,7 @@ class Lookout:
     def lend(self, best: Estimate, estimate: Array, variance: Array, settled: bool) -> tuple[Array, Array]:
         """The estimate and its variance, with the monitor's in place for the states that it knows well.
 
-        A state qualifies once the monitor has known it nearly as well as the design does, or has proved the estimate wrong.
+        A state qualifies once the monitor has known it nearly as well as the design, or has proved the estimate wrong.
         """
         states = self.kalman.states
         mean, spread = best.mean[: len(states)], best.covariance.variance[: len(states)]

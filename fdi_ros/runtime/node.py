@@ -24,6 +24,8 @@ _WARM_UP = 12
 _CALM = 4
 """Steps with nothing amiss before the fixed gains take over again from the monitor."""
 _MISSES_AWAITED = 3
+_ANYWHERE = 1e9
+"""Even a node that has only just started is not this many leeways off."""
 
 
 class Node:
@@ -51,7 +53,6 @@ class Node:
         self._station: Station | None = None
         self._state = np.zeros(len(self._A))
         self._u = np.zeros(self._B.shape[1])
-        self._variance = np.full(len(self._A), np.inf)
         self._step = self._settled_at = self._calm_at = -1
         self._fresh = True
         self._unsettled: set[str] = set()
@@ -169,6 +170,7 @@ class Node:
             )
             self._follow_roster(station)
             self._settled_at, self._fresh = step + self._warm_up, True
+            self._variance = np.full(len(self._A), np.inf)
         elif step > self._step + 1:
             for skipped in range(self._step + 1, step):
                 station.lookout.note_input(skipped, self._u)
@@ -187,24 +189,29 @@ class Node:
 
     def _credible(self, prior: Prior, step: int, station: Station) -> bool:
         """Reject the message of a sender that vouches for an estimate far from this node's."""
-        if not prior.settled:
-            self._unsettled.add(prior.sender)
-            return True
         if step - prior.step > LONGEST_GAP:
             return False
-        state = prior.state if prior.step == step else self._carried(prior.state, prior.step, step, station)
-        apart, leeway = state - self._state, self._consensus.leeway
-        if self._fresh or _within(apart, leeway) or _within(apart, leeway + 1e-9 * np.abs(self._state).max()):
+        apart, leeway = self._carried(prior.state, prior.step, step, station) - self._state, self._consensus.leeway
+        if prior.settled and _within(apart, leeway):
             self._unsettled.discard(prior.sender)
             return True
-        if step < self._settled_at or prior.sender in self._unsettled:
+        largest = np.abs(self._state).max()
+        if not prior.settled:
+            self._unsettled.add(prior.sender)
+            credible = _within(apart, _ANYWHERE * (leeway + largest))
+        elif _within(apart, leeway + 1e-9 * largest):
+            credible = True
+        elif step < self._settled_at or prior.sender in self._unsettled:
             # One of the two has just learnt something. Only what this node sees for itself can refute the other.
-            seen = station.lookout.kalman.states
-            if _within(apart[seen], leeway[seen] + ABSURD * np.sqrt(self._variance[seen])):
+            bound, seen = _ANYWHERE * (leeway + largest), station.lookout.kalman.states
+            bound[seen] = np.minimum(bound[seen], leeway[seen] + ABSURD * np.sqrt(self._variance[seen]))
+            if credible := _within(apart, bound):
                 self._settled_at = step + self._warm_up
-                return True
-        self._exchange.drop(prior, "absurd")
-        return False
+        else:
+            credible = False
+        if not credible:
+            self._exchange.drop(prior, "absurd")
+        return credible
 
     def _take_in(self, messages: list[Prior], step: int, station: Station) -> dict[str, Array]:
         """Learn the messages' verdicts, and return each sender's newest estimate of this step."""
@@ -214,7 +221,7 @@ class Node:
                 station.learn(message.verdicts)
             if message.design != self._consensus.number:
                 self.counters["other_design"] += 1
-            if step - message.step > LONGEST_GAP or (step >= self._settled_at and not message.settled):
+            if step >= self._settled_at and not message.settled:
                 continue
             state = message.state
             if message.step != step:

@@ -203,6 +203,8 @@ class Station:
     def _absorb(self, start: int, agility: int) -> None:
         self._monitor.absorb(start, agility)
         self._disturbed = True
+        for watch in self._watches.values():
+            watch.alarm.close()
         self._changes.append(self._host.step)
         if len(self._changes) == _MANY_CHANGES and self._host.step - self._changes[0] < 4 * _FIT_WINDOW:
             self._tell_misfit("the plant keeps moving more than plant.Q allows")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fdi_ros.arrays import Array
+from fdi_ros.detection.bank import Track
 from fdi_ros.detection.monitor import Monitor, Row, prepare
 
 _LONGEST, _LONGEST_AFTER_JUMP = 160, 24
@@ -14,7 +15,7 @@ _ACQUITTAL = 10.0
 
 
 class Trial:
-    """Tests the readings since it last began. It begins again at each alarm, and whenever the monitor's past changes."""
+    """Tests the readings since it last began. It begins again at each alarm, and when the monitor's past changes."""
 
     def __init__(
         self, monitor: Monitor, sensor: str, step: int, bias: Array | None = None, lasted: bool = True
@@ -30,20 +31,20 @@ class Trial:
         """Keep a reading until the monitor reaches its step."""
         self._readings[step] = reading
 
-    def advance(self, row: Row) -> tuple[float, float]:
-        """Follow the monitor through a row. Return the largest statistic, and the noise test's."""
+    def advance(self, row: Row) -> Track:
+        """Follow the monitor through a row."""
         monitor, reading = self._monitor, self._readings.pop(row.step, None)
         self._step = row.step
         if self._revision != monitor.revision or (reading is None and not self._count):
             self._begin()
-            return 0.0, 0.0
+            return self._track
         given = row.given.copy()
         if reading is not None:
             given[self._values] = reading
             self._count += 1
         transition, filled = prepare(monitor.kalman, self._track.covariance, given, row.agility)
         self._track, _ = monitor.bank.advance(self._track, row.step, transition, filled)
-        return self._track.peaks[self._index], self._track.noise[self._index]
+        return self._track
 
     def fail(self, threshold: float) -> None:
         """Note an alarm, and begin again."""

@@ -51,7 +51,7 @@ class Watch:
     def __init__(self, host: Host, sensor: Sensor, alarm: Alarm) -> None:
         self._host, self.sensor, self.name, self.alarm = host, sensor, sensor.name, alarm
         self._calibrated = host.scenario.detector.rule == "calibrated"
-        self._index = host.monitor.bank.sensors.index(self.name) if host.monitor.bank.sensors else None
+        self._index = host.monitor.bank.sensors.index(self.name) if host.monitor.bank.sensors else -1
         self._pulse = Pulse(host.scenario.plant.dt, host.step)
         self._trial: Trial | None = None
         self._correction: Correction | None = None
@@ -65,7 +65,7 @@ class Watch:
     def adopt(self, verdict: Verdict) -> None:
         """Go on from a verdict given before the node restarted."""
         self.health = Health(verdict.health)
-        if self.health == Health.FAULTY and self._index is not None:
+        if self.health == Health.FAULTY and self._index >= 0:
             self._trial, self._hold = Trial(self._host.monitor, self.name, self._host.step), _LONG_HOLD
 
     def admit(self, step: int, reading: Array | None) -> Array | None:
@@ -95,7 +95,7 @@ class Watch:
         """Act on the tests, after the monitor has taken a row."""
         if self._trial is not None:
             self._try(self._trial, row)
-        elif self._index is not None and self.health <= Health.FAULTY:
+        elif self.health <= Health.FAULTY:
             finding = self.alarm.examine(self._host.monitor, self._index, row.step) if self._calibrated else None
             if finding is not None:
                 self._weigh(finding, row.step)
@@ -147,10 +147,9 @@ class Watch:
         remedy, first = host.roster.remedy(self.name), host.monitor.kalman.slices[self.name].start
         readings = sum(bool(row.transition.present[first]) for row in host.monitor.since(fault.onset))
         needed = remedy.kind == "irreplaceable" or self._correction is not None
-        if needed and fault.shape in ("bias", "drift") and readings < _READINGS_TO_TELL:
-            return
+        too_soon = fault.shape in ("bias", "drift") and readings < _READINGS_TO_TELL
         if self.health != Health.FAULTY:
-            shape = "jump" if fault.shape == "bias" and readings < _READINGS_TO_TELL else fault.shape
+            shape = "jump" if too_soon else fault.shape
             detail = "irreplaceable, so it stays in use" if needed else None
             size = tuple(fault.size.tolist())
             self._emit("isolated", shape=shape, size=size, onset=fault.onset, untrusted=remedy.untrusted, detail=detail)
@@ -159,6 +158,10 @@ class Watch:
             self._since, self._erratic = host.step, False
         self.health, self._ambiguous, self._quiet_since = Health.FAULTY, False, host.step
         self._lasting = fault.shape != "spike" and readings > _READINGS_TO_TELL
+        if needed and too_soon:
+            # Named, but what to subtract must wait for more readings; the gate holds them if they are wild.
+            self._correction = self._correction or Correction(self.sensor.size)
+            return
         self.alarm.close()
         # The onset of a faint fault is known only roughly.
         doubt = fault.onset - (0 if fault.shape == "spike" else (step - fault.onset) // 3)
@@ -183,7 +186,6 @@ class Watch:
         elif fault.shape == "stuck":
             self._announce(doubt_from=doubt, doubt_until=host.unsent)
         elif self._erratic:
-            assert self._index is not None
             monitor.track = monitor.bank.forget(monitor.track, self._index)
             self._announce()
         else:
@@ -192,8 +194,7 @@ class Watch:
 
     def _try(self, trial: Trial, row: Row) -> None:
         alarm, out = self.alarm, self._verdict().out
-        alarm.statistic = alarm.combined(*trial.advance(row))
-        if alarm.statistic > alarm.threshold:
+        if alarm.measure(trial.advance(row), self._index, row.step):
             trial.fail(alarm.threshold)
             self._lasting |= row.step - self._since >= _READINGS_TO_TELL - 1
         waited = self._host.step - self._since

@@ -80,6 +80,8 @@ class Sensor:
     wander: Wander | None = None
     tolerance: float = 1.0
     """Factor on this sensor's calibrated thresholds, for noise with heavier tails than a Gaussian's."""
+    lasting_tolerance: float | None = None
+    """The same for the tests that span 16 steps or more, which average out spiky noise. If absent, `tolerance`."""
 
     @property
     def size(self) -> int:
