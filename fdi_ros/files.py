@@ -6,7 +6,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,8 +22,10 @@ def atomic_write(path: str | Path, binary: bool = False) -> Iterator[IO[Any]]:
     target = Path(os.path.realpath(path))
     if target.is_dir():
         raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: this is a device or a pipe. Give the name of an ordinary file to write.")
+    if Path(path).exists() and (not target.is_file() or _is_own_output(target)):
+        raise InputError(
+            f"{path}: this is a device, a pipe or the command's own output. Give the name of an ordinary file to write."
+        )
     draft = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -39,6 +41,13 @@ def atomic_write(path: str | Path, binary: bool = False) -> Iterator[IO[Any]]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _is_own_output(file: Path) -> bool:
+    """Whether standard output or error is redirected there. Replacing it would lose whatever else it holds."""
+    with suppress(OSError):
+        return any(os.path.samestat(file.stat(), os.fstat(stream)) for stream in (1, 2))
+    return False
 
 
 def share_path(*parts: str) -> Path:

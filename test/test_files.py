@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from fdi_ros.errors import InputError
@@ -28,3 +31,12 @@ def test_a_folder_or_a_file_in_the_way_is_named(tmp_path):
     for target, cause in ((tmp_path, "is a folder"), (tmp_path / "file" / "x", "in the way")):
         with pytest.raises(InputError, match=cause), atomic_write(target):
             pass
+
+
+def test_the_file_that_output_is_appended_to_is_not_replaced(tmp_path):
+    log = tmp_path / "log.txt"
+    log.write_text("old")
+    code = "import sys; from fdi_ros.files import atomic_write\nwith atomic_write(sys.argv[1]): pass"
+    with log.open("a") as output:
+        result = subprocess.run([sys.executable, "-c", code, log], stdout=output, stderr=subprocess.PIPE, text=True)
+    assert "own output" in result.stderr and log.read_text() == "old"

@@ -6,10 +6,12 @@ import os
 import signal
 import sys
 from importlib import import_module
+from xml.etree import ElementTree
 
 import click
 
 from fdi_ros.errors import FdiError
+from fdi_ros.files import share_path
 
 _COMMANDS = {
     "check": "Say whether the network can work, and what each failure would cost.",
@@ -51,8 +53,16 @@ class _Commands(click.Group):
             ctx.exit(130)
 
 
+def _show_version(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked:  # From package.xml, since a colcon install has no Python metadata.
+        click.echo(f"fdi_ros {ElementTree.parse(share_path('package.xml')).findtext('version')}")
+        ctx.exit()
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(package_name="fdi_ros")
+@click.option(
+    "--version", is_flag=True, is_eager=True, expose_value=False, callback=_show_version, help="Show the version."
+)
 def fdi() -> None:
     """Networked estimation that detects, isolates and replaces faulty sensors.
 

@@ -72,7 +72,7 @@ def _central_error(scenario: Scenario, sensors: list[str]) -> float:
     """The steady error of one Kalman filter with these sensors. Uncoupled blocks are solved apart, equal ones once."""
     matrices = np.array([scenario.plant.A, scenario.plant.Q, information(scenario, sensors)])
     total, known = 0.0, {}
-    for states in uncoupled(matrices.any(axis=0)):
+    for states in uncoupled(np.abs(matrices).sum(axis=0)):
         A, Q, gained = block = matrices[:, states][:, :, states]
         if (key := block.tobytes()) not in known:
             known[key] = float(np.trace(corrected(steady_prior(A, Q, gained), gained)))

@@ -52,6 +52,10 @@ def test_simulate_replaces_both_faulty_sensors_and_says_so(simulated):
     assert result.exit_code == 0 and "replaced by s3b" in result.output and "report.html" in result.output
 
 
+def test_the_version_is_the_packages(fdi):
+    assert f"<version>{fdi('--version').output.split()[1]}</version>" in share_path("package.xml").read_text()
+
+
 def test_a_design_file_gives_the_same_run(fdi, simulated, tmp_path):
     assert fdi("design", "paper", "--out", tmp_path / "d.json").exit_code == 0
     fdi("simulate", "paper", "--design", tmp_path / "d.json", "--no-report", "--out", tmp_path)
