@@ -66,20 +66,15 @@ def design_from_dict(data: Any, scenario: Scenario) -> Design:
     return _design(keys, scenario, listed_layout(keys["nodes"], scenario), trusted=True)
 
 
-def write_plan(plan: Plan, path: str | Path, scenario: Scenario | None = None) -> None:
-    """Write a design file, whole or not at all.
-
-    With the scenario, the file also holds the paper's thresholds and what it was calibrated for, which saves
-    `read_plan` from calibrating again.
-    """
+def write_plan(plan: Plan, path: str | Path, scenario: Scenario) -> None:
+    """Write the design file for a scenario's plan, whole or not at all."""
     data: dict[str, Any] = {"format": FORMAT, "scenario": plan.scenario, "method": plan.method}
     if plan.method == "lmi":
         data["lmi"] = {"stop": plan.lmi.stop, "floors": dict(plan.lmi.floors)}
     data["thresholds"] = dict(plan.thresholds)
-    if scenario:
-        data["calibration"] = _calibration(scenario)
-        if (phi := plan.healthy.phi) is not None:
-            data["paper_thresholds"] = {name: paper_thresholds(s, phi) for name, s in scenario.sensors.items()}
+    data["calibration"] = _calibration(scenario)
+    if (phi := plan.healthy.phi) is not None:
+        data["paper_thresholds"] = {name: paper_thresholds(s, phi) for name, s in scenario.sensors.items()}
     data |= design_to_dict(plan.healthy) | {"fallbacks": [design_to_dict(d) for d in plan.fallbacks.values()]}
     with atomic_write(path) as file:
         file.write(_spelled(data, "") + "\n")

@@ -32,11 +32,10 @@ def test_a_format_1_file_still_reads(paper, textbook):
     assert len(plan.fallbacks) == 6
 
 
-@pytest.mark.parametrize("with_scenario", [True, False])
-def test_a_plan_comes_back_bit_for_bit(ring, tmp_path, with_scenario):
+def test_a_plan_comes_back_bit_for_bit(ring, tmp_path):
     team = ring(2, ("x", "y"), network={"links": "ring", "relays": ["mast"]})
     plan = replace(make_plan(team, fallbacks=True), method="lmi", lmi=LmiOptions("trace", {"gps1": 2.0}))
-    write_plan(plan, tmp_path / "design.json", team if with_scenario else None)
+    write_plan(plan, tmp_path / "design.json", team)
     back = read_plan(tmp_path / "design.json", team)
     assert (back.method, back.lmi, back.thresholds) == (plan.method, plan.lmi, plan.thresholds)
     assert list(back.fallbacks) == list(plan.fallbacks)

@@ -54,7 +54,7 @@ def test_the_order_of_the_links_in_the_file_does_not_matter(paper):
 @given(st.integers(0, 10_000), st.booleans())
 def test_rewiring_reaches_the_bound_of_eswaran_and_tarjan(seed, directed):
     graph = nx.gnp_random_graph(np.random.default_rng(seed).integers(2, 9), 0.2, seed, directed).to_directed()
-    graph = nx.relabel_nodes(graph, str)
+    graph = nx.relabel_nodes(graph, {node: str(node) for node in graph})
     added = rewire(Network(tuple(graph), tuple(graph.edges), directed), tuple(graph))
     parts = nx.condensation(graph)
     ends = max(sum(not degree for _, degree in side) for side in (parts.in_degree, parts.out_degree))
