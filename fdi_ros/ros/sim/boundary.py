@@ -9,7 +9,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
@@ -72,11 +71,11 @@ def serve(shell: Shell, physics: Physics) -> None:
 
     start = time.monotonic()
     for step in range(scenario.steps) if shell.lockstep else count():
-        seconds, nanoseconds = divmod(step * round(dt * SECOND), SECOND)
-        stamp = Time(sec=seconds, nanosec=nanoseconds)
-        clock.publish(Clock(clock=stamp))
+        tick = Clock()
+        tick.clock.sec, tick.clock.nanosec = divmod(step * round(dt * SECOND), SECOND)
+        clock.publish(tick)
         for outlet, message, motion in zip(outlets, messages, physics.motions(), strict=True):
-            message.header.stamp, message.header.frame_id = stamp, FRAME
+            message.header.stamp, message.header.frame_id = tick.clock, FRAME
             for (field, axes), values in zip(_fields(message), motion, strict=True):
                 write(field, values, axes)
             outlet.publish(message)
