@@ -37,6 +37,7 @@ sensors:
     node: uav2                 # its host; a node of the sensor's own name if absent
     R: 0.04
     tolerance: 1.5             # factor on its thresholds, for heavy-tailed noise
+    lasting_tolerance: 1.2     # the same for tests over 16 steps or more, in which spikes average out
   baro:
     measures: [uav1.z]         # states by name, or by number from 1
     node: uav1

@@ -50,8 +50,3 @@ def ratios_by_span(scenario: Scenario, plan: Plan, samples: Iterable[Sample]) ->
             u = u if sample.u is None else sample.u
         ratios.update({name: row / plan.thresholds[name] for name, row in zip(tested, statistics, strict=True)})
     return ratios
-
-
-def peak_ratios(scenario: Scenario, plan: Plan, samples: Iterable[Sample]) -> dict[str, Array]:
-    """The larger of the two rows."""
-    return {name: both.max(axis=0) for name, both in ratios_by_span(scenario, plan, samples).items()}

@@ -15,7 +15,7 @@ from fdi_ros.scenario.plant import state_index
 from fdi_ros.scenario.source import read_source
 
 _KINDS = ("measures", "C", "position", "velocity", "relative")
-_KEYS = (*_KINDS, "axes", "R", "node", "spare", "cost", "source", "offset", "wander", "tolerance")
+_KEYS = (*_KINDS, "axes", "R", "node", "spare", "cost", "source", "offset", "wander", "tolerance", "lasting_tolerance")
 
 
 def read_sensors(entry: Entry, plant: Plant) -> dict[str, Sensor]:
@@ -114,4 +114,5 @@ def _sensor(label: Entry, keys: Mapping[str, Entry], C: Array, vehicle: str | No
         offset=matrices.vector(keys["offset"], size, each) if keys["offset"] else None,
         wander=Wander(wander["variance"].positive(), wander["steps"].positive()) if keys["wander"] else None,
         tolerance=keys["tolerance"].positive(Sensor.tolerance),
+        lasting_tolerance=keys["lasting_tolerance"].positive() if keys["lasting_tolerance"] else None,
     )

@@ -80,7 +80,8 @@ def first_draft(
     draft.beside[("plant", "dt")] = _CLOCKS[readings.clock]
     draft.above[("sensors",)] = [
         "A reading is state + offset + white noise of variance R + wander, a slow noise that forgets in `steps`.",
-        "`tolerance` multiplies a sensor's thresholds: lower it for more sensitivity and more false alarms.",
+        "`tolerance` multiplies a sensor's thresholds; `lasting_tolerance` does instead for faults that last.",
+        "Lower them for more sensitivity and more false alarms.",
     ]
     draft.beside[("network", "links")] = (
         "each sensor has a node of its own; list the real radio links, as [[a, b], ...]"

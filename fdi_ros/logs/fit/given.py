@@ -20,6 +20,10 @@ from fdi_ros.text import open_text
 
 FITTED = "Fitted to "
 """How the comment starts that says where a scenario's numbers came from."""
+_CHANGED = (
+    *("plant", "sensors", "detector", "log"),
+    *("noise", "wander", "variance", "tolerance", "lasting_tolerance", "false_alarm"),
+)
 
 
 def read_draft(path: Path, folder: Path) -> Draft:
@@ -86,8 +90,7 @@ def put_noise(draft: Draft, before: Scenario, after: Scenario) -> None:
 def _usual_spelling(key: str) -> str:
     """Keys may be written in any letter case. Those that a fit changes are looked up in this one."""
     folded = re.sub(r"[-\s]+", "_", key.lower())
-    changed = ("plant", "sensors", "detector", "log", "noise", "wander", "variance", "tolerance", "false_alarm")
-    return folded if folded in changed else key.upper() if folded in ("q", "r") else key
+    return folded if folded in _CHANGED else key.upper() if folded in ("q", "r") else key
 
 
 def _take_comments(draft: Draft, place: Place, lines: list[str], line: int) -> None:

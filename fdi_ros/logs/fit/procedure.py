@@ -12,7 +12,7 @@ import numpy as np
 from fdi_ros.arrays import Array
 from fdi_ros.design.model import Plan
 from fdi_ros.design.plan import make_plan
-from fdi_ros.detection.survey import peak_ratios
+from fdi_ros.detection.survey import ratios_by_span
 from fdi_ros.errors import InputError
 from fdi_ros.logs.bag import is_bag
 from fdi_ros.logs.fit.fresh import first_draft
@@ -117,6 +117,7 @@ def _finish(
     steps = range(request.rows.start, request.rows.start + len(samples))
     for body in draft.values["sensors"].values():
         body.pop("tolerance", None)
+        body.pop("lasting_tolerance", None)
     scenario = _checked(draft, request)
     plan = make_plan(scenario)
     request.progress()
@@ -137,19 +138,24 @@ def _finish(
 def _set_tolerances(draft: Draft, scenario: Scenario, plan: Plan, samples: list[Sample], steps: range) -> list[str]:
     """From the detector's own statistics, with no alarm to interrupt them. Gives warnings."""
     deaf = {name: replace(sensor, tolerance=np.inf) for name, sensor in scenario.sensors.items()}
-    ratios, rate = peak_ratios(replace(scenario, sensors=deaf), plan, samples), scenario.detector.false_alarm
+    ratios, rate = ratios_by_span(replace(scenario, sensors=deaf), plan, samples), scenario.detector.false_alarm
     for body, members in entries(draft, scenario):
-        needed = [tolerance(ratios[name], rate) for name in members if name in ratios]
-        if (factor := rounded(max(needed, default=1.0))) > 1:
-            body["tolerance"] = factor
+        spans = [ratios[name] for name in members if name in ratios]
+        overall = rounded(max((tolerance(both.max(axis=0), rate) for both in spans), default=1.0))
+        # The lasting tests add false alarms of their own, so they get a smaller share.
+        lasting = rounded(max((tolerance(both[1], rate / 2) for both in spans), default=1.0))
+        if overall > 1:
+            body["tolerance"] = overall
+        if lasting < overall / 1.5:
+            body["lasting_tolerance"] = lasting
     warnings = []
     if rate * len(steps) * FURTHEST < 1:
         warnings.append(
             f"{len(steps):,} steps cannot vouch for a false_alarm of {rate:g}. If the noise has heavy tails, expect up "
             f"to {1 / (FURTHEST * len(steps)):.1g}. A longer recording would mend that."
         )
-    for name, series in ratios.items():
-        peaks = episodes(series)
+    for name, both in ratios.items():
+        peaks = episodes(series := both.max(axis=0))
         if len(peaks) > 1 and series[peaks[0]] > _STANDS_OUT * max(1, series[peaks[1]]):
             warnings.append(
                 f"{name} is far more unsettled near step {steps[peaks[0]]} than anywhere else, and its thresholds now "
