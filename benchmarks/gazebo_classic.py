@@ -18,8 +18,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-
 from fdi_ros.msg import Readings
+
 from fdi_ros.ros import qos
 from fdi_ros.ros.isolation import private_network
 from fdi_ros.ros.loop import Stopped

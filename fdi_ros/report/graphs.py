@@ -94,7 +94,10 @@ def _part(graph: nx.DiGraph, names: tuple[str, ...], readers: Mapping[int, list[
 
 def _layers(components: nx.DiGraph, width: int) -> tuple[dict[int, complex], float]:
     """A column for each generation of components; the states of one component zigzag down together."""
-    layers = list(nx.topological_generations(components.reverse()))[::-1]
+    depths: dict[int, int] = {}
+    for component in nx.topological_sort(components.reverse()):
+        depths[component] = 1 + max((depths[driven] for driven in components[component]), default=-1)
+    layers = [[c for c in depths if depths[c] == depth] for depth in range(max(depths.values()), -1, -1)]
     pitch = min(200.0, width / len(layers))
     height = 20 + 58 * max(sum(len(components.nodes[c]["members"]) for c in layer) for layer in layers)
     places: dict[int, complex] = {}
