@@ -108,8 +108,6 @@ class DesignNode:
             response.message = "This design is being made. It follows on design/issued."
         else:
             design, response.design = self._issued[layout]
-            if request.layout.nodes:  # The asker may have come too late for the topic's history.
-                self._publisher.publish(response.design)
             if design is None:
                 response.message = "This layout has no stable design."
                 return response

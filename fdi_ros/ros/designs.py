@@ -15,10 +15,10 @@ from fdi_ros.ros.shell import Shell
 from fdi_ros.srv import GetGains
 from fdi_ros.structure.layout import Layout
 
-_RETRY = 2.0
+_RETRY = 3.0
 """Seconds after which an unanswered request is sent again."""
 _ABSENT = 15.0
-"""Seconds without a design node after which a node in lockstep no longer waits for one."""
+"""Seconds without a design node after which a starting node says so, and one in lockstep goes on."""
 
 
 def plan_from_file(shell: Shell) -> Plan | None:
@@ -29,16 +29,15 @@ def plan_from_file(shell: Shell) -> Plan | None:
 
 def fetch_plan(shell: Shell, client: Any, node: str) -> Plan:
     """The healthy network's plan from the design node, however late that starts."""
-    scenario, rounds = shell.scenario, 0
-    while True:
-        if shell.wait(client.service_is_ready, _RETRY):
-            answer = client.call_async(GetGains.Request(node=node))
-            if shell.wait(answer.done, _RETRY):
-                break
-            client.remove_pending_request(answer)
-        if (rounds := rounds + 1) % 5 == 0:
+    scenario, answers = shell.scenario, list[Any]()
+    while not any(answer.done() for answer in answers):
+        if shell.wait(client.service_is_ready, _ABSENT):
+            # A request can be lost during discovery. But an answer may only be slow, so each try waits longer.
+            answers.append(client.call_async(GetGains.Request(node=node)))
+            shell.wait(lambda: any(answer.done() for answer in answers), _RETRY * len(answers))
+        else:
             shell.log.warning("Waiting for design/get_gains. Start the design node, or set the parameter 'design'.")
-    reply = answer.result()
+    reply = next(answer.result() for answer in answers if answer.done())
     if reply.design.scenario != scenario.identity:
         raise InputError(
             f"{scenario.path}: the design node runs another scenario: its plant, sensors or links differ. "
@@ -90,13 +89,18 @@ class HeldDesigns:
         return self._held.setdefault(layout, design)
 
     def _ask(self, layout: Layout) -> None:
-        """The answer is not needed: the design comes on design/issued, to all nodes at once."""
+        """A design that has yet to be made comes on design/issued, to all nodes at once."""
         if self._request and self._request[0] == layout and time.monotonic() < self._asked + _RETRY:
             return
         if self._request:
             self._client.remove_pending_request(self._request[1])
         answer = self._client.call_async(GetGains.Request(node=self._shell.name, layout=wire.layout_message(layout)))
+        answer.add_done_callback(self._take_answer)
         self._request, self._asked = (layout, answer), time.monotonic()
+
+    def _take_answer(self, answer: Any) -> None:
+        if (reply := answer.result()) and reply.design.layout.nodes:
+            self._hold(reply.design)
 
     def _hold(self, message: Any) -> None:
         layout = wire.layout_of(message.layout)
