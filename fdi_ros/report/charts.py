@@ -101,7 +101,7 @@ def line_chart(
     values = values[np.abs(values) < _LARGEST]
     if not values.size:
         return tag("p", "Nothing was recorded.", class_="note")
-    positive, rows = values[values > 0], (height - 34, 8)
+    positive, rows = values[values > 1 / _LARGEST], (height - 34, 8)
     if positive.size and (positive.max() > 50 * np.median(positive) if log is None else log):
         floor = float(np.quantile(positive, 0.05) if log is None else positive.min())
         y = Axis(10.0 ** math.floor(math.log10(floor)), float(positive.max()) * 1.5, rows, log=True)

@@ -1,7 +1,7 @@
 import re
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from fdi_ros.report.charts import Axis, Line, bar_chart, line_chart, path
@@ -29,6 +29,7 @@ def test_a_missing_value_breaks_the_line():
 
 
 @given(st.lists(st.floats(), min_size=1, max_size=6), st.sampled_from([True, False, None]))
+@example([5e-324], True)
 def test_any_numbers_are_drawn_inside_the_chart(values, log):
     chart = line_chart([Line("a", np.arange(len(values)), np.array(values))], log=log)
     for data in re.findall(r' d="([^"]*)"', chart):
