@@ -9,8 +9,8 @@ from fdi_ros.detection.isolate import Blame, Finding, inquire
 from fdi_ros.detection.monitor import Monitor
 from fdi_ros.scenario.model import Scenario
 
-_EAGER_STEPS = 40
-"""An alarm that stays open longer is looked into at every fourth step."""
+_LONGEST_PAUSE = 12
+"""The longer an alarm stays open, the less often it is looked into, unless its statistic leaps."""
 
 
 class Alarm:
@@ -25,7 +25,7 @@ class Alarm:
         self._noise_scale = threshold / noise_threshold(scenario.detector.false_alarm)
         self._began = self._last = self._next_inquiry = self._evidence_from = 0
         self.up = False
-        self.statistic = 0.0
+        self.statistic = self._leap = 0.0
 
     def parts(self, track: Track, index: int, step: int) -> tuple[float, float]:
         """The largest statistic of the brief tests, the noise test among them, and that of the lasting ones."""
@@ -61,11 +61,12 @@ class Alarm:
         if not self.up:
             self.up, self._began, self._next_inquiry, self._evidence_from = True, step, step, step
         self._last, self._evidence_from = step, min(self._evidence_from, step - age - age // 2 - 16)
-        if step < self._next_inquiry:
+        if step < self._next_inquiry and self.statistic < self._leap:
             return None
         noisy = track.noise[index] * self._noise_scale > self.threshold
         finding = inquire(monitor, self._sensor, self._evidence_from, noisy)
-        self._next_inquiry = step + (4 if self.age(step) > _EAGER_STEPS else 2 if finding.blame is Blame.OTHER else 1)
+        pause = 2 + self.age(step) // 3 if finding.blame is Blame.OTHER else 1 + self.age(step) // 10
+        self._next_inquiry, self._leap = step + min(pause, _LONGEST_PAUSE), 3 * self.statistic
         return finding
 
     def close(self) -> None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 REARM = 6
 """An alarm is over, and the next one is new, after this many steps under the threshold."""
-NAMING_MARGIN = 3.0
+NAMING_MARGIN = 2.0
 """Naming takes this much more than an alarm does, so that most false alarms pass without blame."""
 _DRAWS = 20 * SLOTS
 _PHASE = 21

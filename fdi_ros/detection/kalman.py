@@ -98,7 +98,7 @@ class LocalFilter:
     def transition(self, before: Covariance, absent: bytes, agility: int = 0) -> Transition:
         """The step from `before`, given a byte per value that is set where it is absent.
 
-        `agility` multiplies the plant's noise by that power of ten, for a step at which the model did not hold.
+        `agility` is for a step at which the model did not hold: each state may move that power of ten further.
         """
         key = (before, absent, agility)
         known = self._cache.get(key)
@@ -149,8 +149,9 @@ class LocalFilter:
     def _new_pattern(self, absent: bytes, agility: int) -> _Pattern:
         n, m, present = self.n, self.m, ~np.frombuffer(absent, bool)
         outputs = np.hstack([self.C.T * present, np.eye(n)])
-        process = self._process.copy()
-        process[:, : len(self.states)] *= 10.0**agility
+        process, plant = self._process.copy(), slice(len(self.states))
+        if agility:
+            process[plant, plant] = np.diag(10.0**agility * np.linalg.norm(process[plant, plant], axis=0))
         array = np.zeros((m + 2 * n, m + n), order="F")
         # An absent value becomes a reading of nothing, with unit noise of its own.
         array[:m, :m] = self._noise * present + np.diag(~present)
