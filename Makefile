@@ -15,8 +15,10 @@ export OPENBLAS_NUM_THREADS := 1
 demo: .venv/installed
 	$(BIN)/fdi run paper --out out/demo
 
+# The tests of real nodes keep time, so they do not share the cores with the others.
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal --ignore test/ros
+	$(BIN)/pytest test/ros
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -30,10 +32,14 @@ clean:
 	$(PYTHON) -m venv .venv
 	touch .venv/COLCON_IGNORE
 
+# uv is three times as fast on ROS's many wheels, but only pip knows the mirrors that pip has been set up with.
+install = { $(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable $(1); } \
+	|| $(BIN)/python -m pip install --quiet --editable $(1)
+
 .venv/installed: $(INSTALL_INPUTS) | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable .
+	$(call install,.)
 	touch $@
 
 .venv/installed-dev: $(INSTALL_INPUTS) | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(call install,'.[dev]')
 	touch $@ .venv/installed

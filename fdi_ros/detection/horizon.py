@@ -130,9 +130,9 @@ def horizon(scenario: Scenario, node: str) -> Horizon:
             values += extra
     fence = None
     if shape.radius < shape.diameter:
-        fence = np.full((2, shape.values), np.nan)
+        half = np.full(shape.values, np.nan)
         for host, name in near:
             if hops[host] < shape.radius:
-                fence[:, shape.columns[name]] = 0
-        fence = fence.ravel()
+                half[shape.columns[name]] = 0
+        fence = np.tile(half, 2)
     return Horizon(hostable[node], tuple(s for s in scenario.sensors if s in watched), tuple(sorted(suppliers)), fence)

@@ -152,7 +152,7 @@ def _with_noise(kalman: LocalFilter, rows: Sequence[Row], singles: dict[str, Hyp
         for count in {min(len(steps), count) for count in (NOISE_STEPS // 4, NOISE_STEPS // 2, NOISE_STEPS)}:
             last = slice(-count * size, None)
             errors = np.linalg.solve(J[last, last], d[last])
-            worth = score(d[last] @ errors, count * size)
+            worth = score(float(d[last] @ errors), count * size)
             if worth > improved[name].score * (1 + 1e3 * ROUNDING) + 2:
                 spread = np.sqrt((errors.reshape(count, size) ** 2).mean(axis=0))
                 improved[name] = single._replace(shape="noise", onset=steps[-count], size=spread, score=worth)

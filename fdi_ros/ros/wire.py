@@ -109,7 +109,8 @@ def event_of(message: Any) -> Event:
     values: dict[str, Any] = {field.name: getattr(message, field.name) for field in fields(Event)}
     values |= {name: tuple(values[name]) for name in ("size", "candidates", "untrusted")}
     values["onset"] = None if message.onset < 0 else message.onset
-    return Event(**values | {name: None for name, value in values.items() if value == ""})
+    values |= {name: None for name, value in values.items() if value == ""}
+    return Event(**values)
 
 
 def residual_message(residual: Residual) -> Any:

@@ -133,7 +133,7 @@ class Roster:
             for node, last in zip(network.nodes, heard, strict=True)
             if step - max(last, self._since) > self._hops[node] + _QUIET_STEPS
         }
-        fresh, passed = {self._name}, set()
+        fresh, passed = {self._name}, set[str]()
         while fresh := {sender for sender, to in network.links if to in fresh and sender in quiet} - passed:
             passed |= fresh
         reachable = {node for node in passed if network.radio is None or (node, self._name) in network.radio}

@@ -17,6 +17,10 @@ _ACQUITTAL = 10.0
 class Trial:
     """Tests the readings since it last began. It begins again at each alarm, and when the monitor's past changes."""
 
+    _track: Track
+    _revision: int
+    _count: int
+
     def __init__(
         self, monitor: Monitor, sensor: str, step: int, bias: Array | None = None, lasted: bool = True
     ) -> None:

@@ -14,7 +14,11 @@ from fdi_ros.scenario.model import Fault
 
 def test_the_simulated_noise_has_the_scenarios_covariances():
     A, Q, R = [[0.5, 0.3], [0, 0.4]], [[1, 0.6], [0.6, 0.5]], [[2, -0.5], [-0.5, 0.3]]
-    parts = {"plant": {"dt": 1, "A": A, "Q": Q}, "sensors": {"a": {"measures": [1, 2], "R": R}}, "run": {"steps": 10_000}}
+    parts = {
+        "plant": {"dt": 1, "A": A, "Q": Q},
+        "sensors": {"a": {"measures": [1, 2], "R": R}},
+        "run": {"steps": 10_000},
+    }
     samples = list(SimulatedPlant(scenario_from_dict(parts), 0))
     states = np.array([sample.truth for sample in samples])
     np.testing.assert_allclose(np.cov(states.T), solve_discrete_lyapunov(np.array(A), Q), rtol=0.1)

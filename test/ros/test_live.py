@@ -228,10 +228,9 @@ def test_a_known_input_comes_from_a_topic_and_reset_forgets_everything(team, fdi
     publisher = team.node.create_publisher(Float64, "/push", 10)
     team.until(lambda: publisher.publish(Float64(data=3.5)) or records[-1].state[0] == pytest.approx(7))
 
-    team.call(SelectSensor, "/third/cart/exclude", sensor="cart")
-    team.until(lambda: records[-1].residuals[0].health == msg.Residual.EXCLUDED)
+    team.until(lambda: records[-1].residuals[0].health == msg.Residual.SILENT)
     assert team.call(Trigger, "/third/cart/reset").success
-    team.until(lambda: records[-1].residuals[0].health != msg.Residual.EXCLUDED)
+    team.until(lambda: records[-1].residuals[0].health == msg.Residual.HEALTHY)
     child.terminate()
 
 

@@ -59,7 +59,9 @@ def test_states_whose_scales_differ_by_a_million(fly):
     plant = {"dt": 0.1, "A": [[0.9, 1e5], [0, 0.95]], "Q": [1e4, 1e-8]}
     sensors = {"a": {"measures": [1], "R": 1e4}, "b": {"measures": [2], "R": 1e-8}, "c": {"measures": [2], "R": 1e-8}}
     faults = [{"sensor": "b", "kind": "bias", "size": 5e-4, "from": 60}]
-    flight = fly(scenario_from_dict({"plant": plant, "sensors": sensors, "network": {"links": "ring"}, "faults": faults}))
+    flight = fly(
+        scenario_from_dict({"plant": plant, "sensors": sensors, "network": {"links": "ring"}, "faults": faults})
+    )
     assert flight.story == [("isolated", "b"), ("removed", "b")]
 
 

@@ -25,7 +25,9 @@ def test_all_nodes_switch_design_at_the_step_of_the_event(fly, paper, paper_plan
     flight = fly(paper, 1, plan=paper_plan)
     numbers = np.array([[output.design for output in outputs.values()] for outputs in flight.outputs])
     assert (numbers == numbers[:, :1]).all()
-    assert (np.flatnonzero(np.diff(numbers[:, 0])) + 1).tolist() == [event.step for event in flight.of("replaced")] != []
+    assert (
+        (np.flatnonzero(np.diff(numbers[:, 0])) + 1).tolist() == [event.step for event in flight.of("replaced")] != []
+    )
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ class _Likelihood:
         changes = np.diff(np.column_stack([common + filled(series - common) for series in spans.T]), axis=0)
         # Outages are cut out. Only where that leaves too little does a series follow the others through them.
         whole = np.isfinite(np.diff(spans, axis=0)).all(axis=1)
-        changes = changes[whole] if whole.sum() >= max(FEWEST_READINGS, len(whole) / 10) else changes
+        changes = changes[whole] if whole.sum() >= max(FEWEST_READINGS, len(changes) / 10) else changes
         length = len(changes)
         self.unit = float(np.sqrt((changes**2).mean()))
         edge = np.minimum(np.arange(1, length + 1), np.arange(length, 0, -1)) / (0.1 * length)
