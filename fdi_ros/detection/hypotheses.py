@@ -14,7 +14,9 @@ from fdi_ros.detection.monitor import Row
 SHAPES = ("bias", "drift", "spike")
 _HANDICAPS = np.array([0.0, 2.0, 1.0])
 """Where the shapes fit alike, as at the first step of any fault, it is called a bias."""
-ROUNDING = 1e-9
+_CAUTIOUS = np.array([0.0, 8.0, np.inf])
+"""Users are told of a drift only on odds of 55 to 1: a faint bias and a steep drift look alike at first."""
+ROUNDING = 1e-6
 """Statistics that differ by less than this share of their size are equal."""
 NOISE_STEPS = 16
 """The shape `noise` lets a sensor's readings be anything for up to this many steps."""
@@ -47,12 +49,20 @@ def score(statistic: float, freedom: int) -> float:
     return statistic - freedom * (1 + float(np.log(statistic / freedom))) if statistic > freedom else 0.0
 
 
-def best_by_sensor(kalman: LocalFilter, rows: Sequence[Row]) -> dict[str, Hypothesis]:
+def as_reported(kalman: LocalFilter, rows: Sequence[Row], fault: Hypothesis) -> Hypothesis:
+    """The fault, or in place of a doubtful drift the best bias."""
+    if fault.shape != "drift":
+        return fault
+    plain = best_by_sensor(kalman, rows, _CAUTIOUS)[fault.sensor]
+    return plain if plain.shape == "bias" else fault
+
+
+def best_by_sensor(kalman: LocalFilter, rows: Sequence[Row], handicaps: Array = _HANDICAPS) -> dict[str, Hypothesis]:
     """For each sensor that reported, the likeliest bias, drift or spike, over every onset in `rows`."""
     reported = np.any([row.transition.present for row in rows], axis=0)
     live = np.flatnonzero(reported)
     d, J = _sweep_back(kalman.n, rows, live)
-    ridge = 1e-9 / np.diag(kalman.R)[live]
+    ridge = 1e-12 / np.diag(kalman.R)[live]
     position = np.cumsum(reported) - 1
     best = {}
     for name, values in kalman.slices.items():
@@ -66,7 +76,7 @@ def best_by_sensor(kalman: LocalFilter, rows: Sequence[Row]) -> dict[str, Hypoth
             sizes = np.linalg.solve(information, evidence[..., None])[..., 0]
         statistics = (sizes * evidence).sum(axis=2)
         # With gaps in the readings, several onsets fit alike: reversed, the latest wins.
-        merits = (statistics - _HANDICAPS)[::-1].ravel()
+        merits = (statistics - handicaps)[::-1].ravel()
         index, shape = divmod(int((merits >= merits.max() - ROUNDING * statistics.max()).argmax()), len(SHAPES))
         index = len(rows) - 1 - index
         worth = score(statistics[index, shape], evidence.shape[2])

@@ -153,7 +153,7 @@ def _with_noise(kalman: LocalFilter, rows: Sequence[Row], singles: dict[str, Hyp
             last = slice(-count * size, None)
             errors = np.linalg.solve(J[last, last], d[last])
             worth = score(float(d[last] @ errors), count * size)
-            if worth > improved[name].score * (1 + 1e3 * ROUNDING) + 2:
+            if worth > improved[name].score * (1 + ROUNDING) + 2:
                 spread = np.sqrt((errors.reshape(count, size) ** 2).mean(axis=0))
                 improved[name] = single._replace(shape="noise", onset=steps[-count], size=spread, score=worth)
     return improved

@@ -60,7 +60,7 @@ class Prior(NamedTuple):
     state: Array
     """A x̂ + B u."""
     readings: Array
-    """Relayed readings, of shape `Horizon.table_shape`: a row per age, newest first; NaN where there is none."""
+    """Relayed readings, of shape `horizon.table_shape`: a row per age, newest first; NaN where there is none."""
     heard: Array
     """For each node of the network, the last step known to have been made there, or -1. Integers."""
     verdicts: tuple[Verdict, ...]
@@ -77,7 +77,7 @@ class Event:
     by: str | None = None
     candidates: tuple[str, ...] = ()
     shape: str | None = None
-    """On `isolated`, what the fault looks like: bias, drift, spike, noise or stuck."""
+    """On `isolated`, what the fault looks like: bias, drift, spike, noise, stuck, or jump if it is too soon to say."""
     size: tuple[float, ...] = ()
     onset: int | None = None
     untrusted: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ import numpy as np
 
 from fdi_ros.arrays import Array
 from fdi_ros.detection.alarm import Alarm
-from fdi_ros.detection.hypotheses import Hypothesis
+from fdi_ros.detection.hypotheses import Hypothesis, as_reported
 from fdi_ros.detection.isolate import Blame, Finding
 from fdi_ros.detection.monitor import Monitor, Row
 from fdi_ros.errors import InputError
@@ -145,14 +145,16 @@ class Watch:
     def _name(self, fault: Hypothesis, step: int) -> None:
         host = self._host
         remedy, first = host.roster.remedy(self.name), host.monitor.kalman.slices[self.name].start
-        readings = sum(bool(row.transition.present[first]) for row in host.monitor.since(fault.onset))
+        rows = host.monitor.since(fault.onset)
+        readings = sum(bool(row.transition.present[first]) for row in rows)
         needed = remedy.kind == "irreplaceable" or self._correction is not None
         too_soon = fault.shape in ("bias", "drift") and readings < _READINGS_TO_TELL
         if self.health != Health.FAULTY:
-            shape = "jump" if too_soon else fault.shape
+            told = as_reported(host.monitor.kalman, rows, fault)
+            shape = "jump" if too_soon else told.shape
             detail = "irreplaceable, so it stays in use" if needed else None
-            size = tuple(fault.size.tolist())
-            self._emit("isolated", shape=shape, size=size, onset=fault.onset, untrusted=remedy.untrusted, detail=detail)
+            size = tuple(told.size.tolist())
+            self._emit("isolated", shape=shape, size=size, onset=told.onset, untrusted=remedy.untrusted, detail=detail)
             relapse = host.step - self._cleared_at < 20 * self._hold
             self._hold = min(3 * self._hold, _LONGEST_HOLD) if relapse else _HOLD
             self._since, self._erratic = host.step, False

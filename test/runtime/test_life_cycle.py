@@ -53,11 +53,12 @@ def test_size_and_onset_are_estimated(fly, gauges):
     scenario = gauges(steps=90, faults=[fault("a", "bias", -0.7)])
     named = [fly(scenario, seed).of("isolated")[0] for seed in range(10)]
     assert np.median([event.onset for event in named]) == 60
-    assert np.median([event.size for event in named if event.shape != "drift"]) == pytest.approx(-0.7, rel=0.25)
+    assert np.median([event.size for event in named]) == pytest.approx(-0.7, rel=0.25)
+    assert "drift" not in {event.shape for event in named}
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
-@pytest.mark.parametrize("size", [50.0, 1e30, 1e300])
+@pytest.mark.parametrize("size", [50.0, 1e8, 1e30, 1e300])
 def test_one_wild_reading_is_named_then_cleared_and_reaches_no_estimate(fly, gauges, count, size):
     def glitch(step, team, sample):
         if step == 60:
