@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from fdi_ros.detection.bank import AGES, CYCLE, LASTING, Track
 from fdi_ros.detection.calibrate import NAMING_MARGIN, REARM, noise_threshold
 from fdi_ros.detection.horizon import relay
@@ -11,6 +13,11 @@ from fdi_ros.scenario.model import Scenario
 
 _LONGEST_PAUSE = 12
 """The longer an alarm stays open, the less often it is looked into, unless its statistic leaps."""
+_NEAR = 4.0
+"""A statistic this near its threshold is worth a preview. So few are that the false-alarm rate hardly moves."""
+
+Preview = Callable[[], tuple[Track, int]]
+"""Gives the track and the step that the tests reach with the readings at hand, though far nodes' have yet to come."""
 
 
 class Alarm:
@@ -50,10 +57,10 @@ class Alarm:
         """Steps since the episode began."""
         return step - self._began
 
-    def examine(self, monitor: Monitor, index: int, step: int) -> Finding | None:
+    def examine(self, monitor: Monitor, index: int, step: int, preview: Preview | None = None) -> Finding | None:
         """Look at the statistics after a row; return a finding if an inquiry was due."""
         track = monitor.track
-        if not self.measure(track, index, step):
+        if not self.measure(track, index, step) | self._imminent(index, preview):
             if self.up and step - self._last >= REARM:
                 self.up = False
             return None
@@ -72,3 +79,14 @@ class Alarm:
     def close(self) -> None:
         """End the episode: its cause has been dealt with."""
         self.up = False
+
+    def _imminent(self, index: int, preview: Preview | None) -> bool:
+        """Whether a preview lifts a statistic that is nearly enough to name the sensor over that level."""
+        known = self.statistic
+        if preview is None or known < self.threshold - _NEAR * self._sensor.tolerance or self.enough_to_name:
+            return False
+        track, step = preview()
+        self.measure(track, index, step)
+        if not self.enough_to_name:
+            self.statistic = known
+        return self.enough_to_name

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fdi_ros.arrays import Array
+from fdi_ros.detection.bank import Track
 from fdi_ros.detection.horizon import horizon, relay
 from fdi_ros.detection.kalman import local_filter
 from fdi_ros.detection.monitor import Estimate, Monitor, Row, prepare
@@ -64,8 +65,7 @@ class Lookout:
 
     def take_row(self, table: Array, step: int) -> Row:
         """The next row, from this step's table."""
-        age = step - self.next_row
-        line = table[age] if age < self._depth else self._nothing
+        line = self._line(table, step - self.next_row)
         given, passed = line.take(self._raw), line.take(self._passed)
         held = None
         if given.tobytes() != passed.tobytes() and (differs := np.isnan(passed) & ~np.isnan(given)).any():
@@ -73,6 +73,14 @@ class Lookout:
         row = Row(self.next_row, self._with_input(given, self.next_row), held)
         self.next_row += 1
         return row
+
+    def preview(self, table: Array, step: int) -> tuple[Track, int]:
+        """The monitor's tests carried on through the incomplete rows before this step, and the step that they reach."""
+        track, reached = self.monitor.track, self.next_row - 1
+        for reached in range(self.next_row, step):
+            given = self._with_input(self._line(table, step - reached).take(self._passed), reached)
+            track, _ = self.monitor.bank.advance(track, reached, *prepare(self.kalman, track.covariance, given))
+        return track, reached
 
     def before(self, table: Array, step: int) -> Estimate:
         """The monitor's estimate of the previous step, from every reading at hand that passed its host's gate."""
@@ -111,6 +119,9 @@ class Lookout:
     def drowned(self, estimate: Array) -> bool:
         """Whether the state is so large that rounding could pass for a fault."""
         return bool(self._loudness.dot(np.abs(estimate)).max(initial=0) > _DROWNED)
+
+    def _line(self, table: Array, age: int) -> Array:
+        return table[age] if age < self._depth else self._nothing
 
     def _with_input(self, values: Array, step: int) -> Array:
         return np.concatenate((values, self.input_before(step))) if self._driven else values

@@ -12,6 +12,7 @@ from fdi_ros.arrays import Array
 from fdi_ros.design.bound import paper_thresholds
 from fdi_ros.design.model import Plan
 from fdi_ros.detection.alarm import Alarm
+from fdi_ros.detection.bank import Track
 from fdi_ros.detection.horizon import horizon, relay
 from fdi_ros.detection.monitor import Estimate
 from fdi_ros.errors import InputError
@@ -108,7 +109,7 @@ class Station:
             if row.held is not None or row.transition.count < lookout.expected:
                 regular = False
             for watch in watches:
-                watch.examine(row)
+                watch.examine(row, self._preview)
             if row.step % _FIT_WINDOW == _FIT_WINDOW - 1:
                 self._check_fit()
         return regular and not self._disturbed
@@ -184,6 +185,9 @@ class Station:
                 return None
             reading = reading if self.drowned else reading.clip(-_LARGEST_READING, _LARGEST_READING)
         return reading if sensor.offset is None else reading - sensor.offset
+
+    def _preview(self) -> tuple[Track, int]:
+        return self.lookout.preview(self._exchange.table, self._host.step)
 
     def _in_alarm(self) -> bool:
         return any(watch.alarm.up for watch in self._watches.values())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fdi_ros.arrays import Array
-from fdi_ros.detection.alarm import Alarm
+from fdi_ros.detection.alarm import Alarm, Preview
 from fdi_ros.detection.hypotheses import Hypothesis, as_reported
 from fdi_ros.detection.isolate import Blame, Finding
 from fdi_ros.detection.monitor import Monitor, Row
@@ -91,12 +91,13 @@ class Watch:
             return reading
         return None
 
-    def examine(self, row: Row) -> None:
+    def examine(self, row: Row, preview: Preview) -> None:
         """Act on the tests, after the monitor has taken a row."""
         if self._trial is not None:
             self._try(self._trial, row)
         elif self.health <= Health.FAULTY:
-            finding = self.alarm.examine(self._host.monitor, self._index, row.step) if self._calibrated else None
+            monitor = self._host.monitor
+            finding = self.alarm.examine(monitor, self._index, row.step, preview) if self._calibrated else None
             if finding is not None:
                 self._weigh(finding, row.step)
             elif self.health == Health.SUSPECT and not self.alarm.up:
