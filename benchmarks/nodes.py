@@ -125,6 +125,8 @@ def kill() -> Iterator[Row]:
 
 def bare(role: str) -> None:
     """A node with rclpy's default executor that passes the same messages as ours in lockstep, and computes nothing."""
+    # rclpy's own handler may leave the executor waiting for ever.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     node, names, executor = (
         rclpy.create_node(role, namespace="/bare"),
         [f"s{i}" for i in range(1, 5)],
