@@ -16,7 +16,7 @@ string sensor
 string node           # the node that was lost or has joined
 string by             # the spare that stands in
 string[] candidates   # the sensors that the evidence cannot tell apart
-string shape          # what the fault looks like
+string shape          # bias, drift, spike, noise, stuck, or jump while it is too soon to tell
 float64[] size        # its estimated size, by value of the sensor
 int64 onset -1        # its estimated first step, or -1
 string[] untrusted    # states that can no longer be trusted, or seen

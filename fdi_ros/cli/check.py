@@ -16,9 +16,9 @@ from fdi_ros.detection.reach import POWER
 from fdi_ros.experiments.check import findings
 from fdi_ros.report.page import number
 from fdi_ros.report.tables import json_text
-from fdi_ros.scenario.entry import listing
 from fdi_ros.scenario.load import load_scenario
 from fdi_ros.scenario.model import Scenario
+from fdi_ros.words import listing
 
 
 @click.command()

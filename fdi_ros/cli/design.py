@@ -14,9 +14,10 @@ from fdi_ros.design.covariance import information_limit, mean_error
 from fdi_ros.design.file import write_plan
 from fdi_ros.design.model import METHODS, STOPS, LmiOptions, Plan
 from fdi_ros.errors import InputError
-from fdi_ros.scenario.entry import Entry, listing
+from fdi_ros.scenario.entry import Entry
 from fdi_ros.scenario.load import load_scenario
 from fdi_ros.scenario.model import Scenario
+from fdi_ros.words import listing
 
 
 @click.command()

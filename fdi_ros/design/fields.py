@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from fdi_ros.arrays import Array
-from fdi_ros.scenario.entry import LARGEST_NUMBER, Entry, listing
+from fdi_ros.scenario.entry import LARGEST_NUMBER, Entry
 from fdi_ros.scenario.model import Link, Scenario
 from fdi_ros.structure.layout import Layout, arranged
+from fdi_ros.words import listing
 
 
 def listed_layout(entry: Entry, scenario: Scenario) -> Layout:

@@ -56,11 +56,6 @@ def keys_of(heading: str) -> tuple[str, str, str]:
     return key(heading), sensor_name(heading, with_unit=True).lower(), sensor_name(heading).lower()
 
 
-def shortened(names: list[str]) -> str:
-    """A list for a message."""
-    return ", ".join(name[:90] for name in names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-
-
 def is_id(heading: str) -> bool:
     """Whether such a column usually says whose reading a row is."""
     name = key(heading)

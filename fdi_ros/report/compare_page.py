@@ -12,8 +12,8 @@ from fdi_ros.experiments.compare import TITLES, Trial
 from fdi_ros.report.charts import COLOURS, FULL, Line, bar_chart, line_chart
 from fdi_ros.report.page import columns, figure, folded, number, page, section, table
 from fdi_ros.report.runs_page import HEADER, statistic_rows
-from fdi_ros.report.timeline import listed
 from fdi_ros.scenario.model import Scenario
+from fdi_ros.words import listing
 
 _ERROR_RANGE = 300
 _ABOUT = (
@@ -35,7 +35,7 @@ def comparison_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[o
             *(_detection(fault, found["runs"]) for fault in found["faults"]),
             f"{found['wrong_blame']['value']:.0%} of runs"
             if found["runs"] > 1
-            else listed(list(found["blamed"]), 3) or "none",
+            else listing(found["blamed"], 3) or "none",
             found["messages_per_step"],
         ]
         for name, found in methods.items()

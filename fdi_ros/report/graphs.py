@@ -11,9 +11,9 @@ from markupsafe import Markup
 
 from fdi_ros.report.charts import FULL, svg
 from fdi_ros.report.page import columns, figure, legend, shorten, tag
-from fdi_ros.report.timeline import listed
 from fdi_ros.scenario.model import Scenario
 from fdi_ros.structure.layout import Layout
+from fdi_ros.words import listing
 
 _MOST_LINKS, _MOST_PARTS, _MOST_LABELLED, _MOST_STACKED = 3000, 8, 30, 5
 
@@ -30,7 +30,7 @@ def network(scenario: Scenario, layout: Layout, faulty: Collection[str]) -> Mark
     parts = [_arrows([(places[a], places[b]) for a, b in layout.links], size, scenario.network.directed)]
     for name, way in ways.items():
         sensors, at = layout.sensors_at(name), places[name] + (size + 8) * way
-        label = shorten(name, 24) + ("" if sensors == (name,) else f" ({listed(sensors, 3) or 'no sensor'})")
+        label = shorten(name, 24) + ("" if sensors == (name,) else f" ({listing(sensors, 3) or 'no sensor'})")
         style = "faulty" if any(sensor in faulty for sensor in sensors) else "healthy"
         parts.append(_disc(places[name], size, style, label))
         left, turn = way.real < 0, None
@@ -81,8 +81,8 @@ def _part(graph: nx.DiGraph, names: tuple[str, ...], readers: Mapping[int, list[
     in_parents = {state for members in parents for state in members}
     for state, at in places.items():
         read_by = [shorten(name) for name in readers.get(state, [])]
-        sensors = listed(read_by, 3 if len("".join(read_by)) < 16 else 1)
-        parts.append(_disc(at, size, "c1" if state in in_parents else "grey", f"{names[state]} {listed(read_by)}"))
+        sensors = listing(read_by, 3 if len("".join(read_by)) < 16 else 1)
+        parts.append(_disc(at, size, "c1" if state in in_parents else "grey", f"{names[state]} {listing(read_by, 6)}"))
         if small:
             above = 0 if len(names[state]) < 5 else 23
             parts.append(tag("text", shorten(names[state]), x=at.real, y=at.imag - above, class_="name"))

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from fdi_ros.report.charts import FULL, Axis, grid, svg
 from fdi_ros.report.page import legend, number, shorten, table, tag
+from fdi_ros.words import listing
 
 Events = Sequence[Mapping[str, Any]]
 """As in `summary.json`."""
@@ -16,11 +17,6 @@ Events = Sequence[Mapping[str, Any]]
 _MOST_ROWS, _MOST_MARKS = 500, 6000
 _HEIGHTS = {"detected": -7, "ambiguous": -7, "replaced": 7, "removed": 7, "cleared": 7, "node_joined": 7}
 """Kinds that tend to come within a few steps of each other are drawn at different heights in their lane."""
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """Names with commas between, cut short."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def headline(events: Events) -> str:
@@ -33,9 +29,9 @@ def headline(events: Events) -> str:
         elif kind in ("replaced", "removed", "cleared") and event["sensor"] in stories:
             stories[event["sensor"]].setdefault(kind, f"replaced by {event['by']}" if kind == "replaced" else kind)
     if not stories and (doubt := next((event for event in events if event["kind"] == "ambiguous"), None)):
-        return f"No sensor was named faulty, but the evidence points to one of {listed(doubt['candidates'])}."
+        return f"No sensor was named faulty, but the evidence points to one of {listing(doubt['candidates'], 6)}."
     if len(stories) > 3:
-        return f"{len(stories)} sensors were named faulty: {listed(list(stories))}."
+        return f"{len(stories)} sensors were named faulty: {listing(stories, 6)}."
     return " ".join(", then ".join(story.values()) + "." for story in stories.values()) or "No sensor was named faulty."
 
 
@@ -90,11 +86,11 @@ def detail(event: Mapping[str, Any]) -> str:
     """What an event says beyond its step, kind and subject."""
     wording: dict[str, Callable[[Any], str]] = {
         "by": "by {}".format,
-        "candidates": lambda names: f"one of {listed(names)}",
+        "candidates": lambda names: f"one of {listing(names, 6)}",
         "shape": "looks like {}".format,
-        "size": lambda sizes: f"size {listed([number(size) for size in sizes])}",
+        "size": lambda sizes: f"size {listing([number(size) for size in sizes], 6)}",
         "onset": "since step {:,}".format,
-        "untrusted": lambda names: f"no longer trusted: {listed(names)}",
+        "untrusted": lambda names: f"no longer trusted: {listing(names, 6)}",
         "detail": str,
     }
     return "; ".join(word(event[key]) for key, word in wording.items() if key in event)

@@ -67,11 +67,13 @@ def tracks(scenario: Scenario, traces: Traces, faulty: Collection[str]) -> Marku
     timing = {"data_first": traces.frames.start, "data_stride": traces.frames.step, "data_dt": repr(scenario.plant.dt)}
     key = {vehicle.name: f"c{index}" for index, vehicle in enumerate(vehicles) if len(vehicles) <= COLOURS}
     key |= {f"readings of {traces.fix(vehicle)}": "red" for vehicle in marked[:4]}
-    shown = (marked or list(vehicles))[:4] if np.isfinite(up[:, 0]).any() else []
+    truth_known = np.isfinite(up[:, 0]).any()
+    shown = (marked or list(vehicles))[:4] if truth_known else []
     errors = [_errors(v.name, vehicles.index(v), traces, HALF if len(shown) > 1 else FULL) for v in shown]
     return section(
         "Tracks",
-        "Broad band: the truth. Dots: position fixes. Thin line: the vehicle's estimate of itself."
+        ("Broad band: the truth. " if truth_known else "")
+        + "Dots: position fixes. Thin line: the vehicle's estimate of itself."
         + (f" Across is {vehicles[0].axes[0]}, up is {vehicles[0].axes[1]}." if flat else ""),
         svg(FULL, _HEIGHT, "tracks of the vehicles", *parts, *heads, id="tracks", **timing),
         controls,

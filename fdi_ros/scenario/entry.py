@@ -14,16 +14,11 @@ from typing import Any
 import numpy as np
 
 from fdi_ros.errors import InputError
+from fdi_ros.words import listing
 
 LARGEST_NUMBER = 1e30
 _NUMBER = re.compile(r"[-+]?((0|[1-9](_?[0-9])*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SWITCH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
-
-
-def listing(names: Collection[str], most: int = 12) -> str:
-    """Names with commas between, cut short if there are many."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(list(names)[:most]) + rest
 
 
 def suggestion(word: str, known: Collection[str]) -> str:

@@ -10,10 +10,11 @@ import numpy as np
 
 from fdi_ros.arrays import Array
 from fdi_ros.scenario import matrices, names
-from fdi_ros.scenario.entry import Entry, listing
+from fdi_ros.scenario.entry import Entry
 from fdi_ros.scenario.model import Link, Network, Partition, Sensor
 from fdi_ros.scenario.run import read_span
 from fdi_ros.structure.graph import adjacency, hop_counts, strong_parts
+from fdi_ros.words import listing
 
 _SHAPES = ("ring", "line", "grid", "complete")
 _WEIGHTS = ("optimal", "uniform", "random")

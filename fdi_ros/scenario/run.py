@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from fdi_ros.scenario import matrices
-from fdi_ros.scenario.entry import Entry, listing
+from fdi_ros.scenario.entry import Entry
 from fdi_ros.scenario.model import FAULT_KINDS, Fault, Flight, Plant, Sensor
+from fdi_ros.words import listing
 
 
 def read_span(keys: Mapping[str, Entry]) -> tuple[int, int | None]:

@@ -8,8 +8,9 @@ from typing import Any
 from fdi_ros.errors import InputError
 from fdi_ros.logs.fields import expand, full_type
 from fdi_ros.logs.options import TIME_UNITS, LogOptions
-from fdi_ros.scenario.entry import Entry, listing
+from fdi_ros.scenario.entry import Entry
 from fdi_ros.scenario.model import Source
+from fdi_ros.words import listing
 
 
 def read_source(entry: Entry, size: int, vehicle: str | None = None) -> Source:

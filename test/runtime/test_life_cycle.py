@@ -21,6 +21,18 @@ def test_the_papers_faults_are_named_and_replaced(fly, paper, paper_plan):
     assert max(np.abs(f.errors(node)).max() for f in flights for node in paper.network.nodes) < 10
 
 
+def test_looking_ahead_at_incomplete_rows_names_a_fault_sooner(fly, paper, paper_plan, monkeypatch):
+    def named_at():
+        flights = [fly(paper, seed, plan=paper_plan, steps=70) for seed in range(8)]
+        return np.array([next(e.step for e in flight.of("isolated") if e.sensor == "s3") for flight in flights])
+
+    ahead = named_at()
+    monkeypatch.setattr("fdi_ros.detection.alarm._NEAR", -np.inf)
+    waiting = named_at()
+    assert (ahead <= waiting).all()
+    assert ahead.mean() <= waiting.mean() - 1
+
+
 def test_all_nodes_switch_design_at_the_step_of_the_event(fly, paper, paper_plan):
     flight = fly(paper, 1, plan=paper_plan)
     numbers = np.array([[output.design for output in outputs.values()] for outputs in flight.outputs])
