@@ -81,10 +81,10 @@ def _closeness(readings: Readings) -> Array:
     still = jitter > spread
     stems = np.array([re.sub(r"\d+", "", name.lower()) for name in readings.names])
     near = np.abs(np.subtract.outer(means, means)) < 5 * np.minimum.outer(spread, spread)
-    closeness = np.where(np.outer(still, still) & np.equal.outer(stems, stems) & near, 1, closeness)
+    closeness = np.where(np.outer(still, still) & (stems[:, None] == stems) & near, 1, closeness)
     # The axes of one instrument move together on a straight path, yet are not the same thing.
     owners = np.array([_instrument(readings, index) for index in range(len(stems))])
-    return np.where(np.equal.outer(owners, owners), 0.0, closeness.clip(0, 1))
+    return np.where(owners[:, None] == owners, 0.0, closeness.clip(0, 1))
 
 
 def _instrument(readings: Readings, index: int) -> str:

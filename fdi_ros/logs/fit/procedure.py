@@ -96,7 +96,7 @@ def fit_given(request: Request, given: Scenario) -> Fit:
     members = {name: [index for index, own in enumerate(names) if own == name] for name in given.sensors}
     absent = {name: np.full(sensor.size, np.nan) for name, sensor in given.sensors.items()}
     values = np.array([np.concatenate(list((absent | dict(sample.readings)).values())) for sample in samples])
-    if not np.nanmax(np.abs(values), initial=0) < 1e30 or np.isnan(values).all():
+    if np.isnan(values).all() or np.nanmax(np.abs(values)) >= 1e30:
         raise InputError(f"{request.log}: these steps hold no readings, or some beyond 1e30. See --rows and --missing.")
     warnings += drop_wild(values, names, steps.start).values()
     samples = _samples(values, members, [sample.u for sample in samples])

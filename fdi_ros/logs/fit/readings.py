@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +53,8 @@ def load_readings(path: Path, options: LogOptions, rows: slice, dt: float | None
             raise _nothing_to_fit(path, left_out)
         dt = dt or _usual_interval(recording)
         grid, steps = Grid(recording, columns, dt), bounded(rows)
-        values = np.fromiter(islice(grid, steps.start, steps.stop), np.dtype((float, (len(columns),))))
+        cells = chain.from_iterable(islice(grid, steps.start, steps.stop))
+        values = np.fromiter(cells, float).reshape(-1, len(columns))
         warnings = [*recording.warnings, *check_rows(path, rows, len(values), grid.steps)]
     kept: list[int] = []
     for index, column in enumerate(columns):
