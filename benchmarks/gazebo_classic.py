@@ -73,6 +73,7 @@ def gzserver(root):
         settings = {
             "HOME": str(inside),
             "GAZEBO_MODEL_DATABASE_URI": "",
+            "GAZEBO_MASTER_URI": "http://127.0.0.1:11345",
             "GAZEBO_IP": "127.0.0.1",
             "IGN_IP": "127.0.0.1",
         }
