@@ -17,8 +17,9 @@ def test_hosts_with_loss_and_delay_ride_out_a_partition(tmp_path):
         before = lasting(4)
         hosts.impair(loss=10, apart=(0, 1))
         cut = lasting(5)
-        hosts.impair(loss=10)
+        # The hosts are mended one by one, and the first may rejoin before the last is done.
         mend = time.monotonic()
+        hosts.impair(loss=10)
         lasting(5)
         after = lasting(3)
         assert [estimator.poll() for estimator in hosts.estimators] == [None] * 4
