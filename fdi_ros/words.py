@@ -3,10 +3,8 @@
 from collections.abc import Collection
 from itertools import islice
 
-_LONGEST_NAME = 90
-
 
 def listing(names: Collection[str], most: int = 12) -> str:
     """Names with commas between, cut short if there are many."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(name[:_LONGEST_NAME] for name in islice(names, most)) + rest
+    return ", ".join(islice(names, most)) + rest

@@ -16,6 +16,7 @@ from fdi_ros.cli.options import progress_bar
 from fdi_ros.errors import InputError
 from fdi_ros.files import atomic_write
 from fdi_ros.logs.fit.procedure import Fit, Request, fit_given, fit_new
+from fdi_ros.logs.names import shortened
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.scenario.load import load_scenario
 from fdi_ros.words import listing
@@ -116,6 +117,6 @@ def _account(fit: Fit) -> Iterator[str]:
     sees = np.array([sensor.C.any(axis=0) for sensor in scenario.sensors.values()])
     shared = sees @ (sees.sum(axis=0) > 1)
     if alone := [name for name, other in zip(scenario.sensors, shared, strict=True) if not other]:
-        yield f"No other sensor measures what these do, so only the dynamics can show their faults: {listing(alone)}."
+        yield f"No other sensor measures what these do, so only the dynamics can show their faults: {shortened(alone)}."
     for why in dict.fromkeys(fit.left_out.values()):
-        yield f"Left out ({why}): {listing([name for name, own in fit.left_out.items() if own == why])}."
+        yield f"Left out ({why}): {shortened([name for name, own in fit.left_out.items() if own == why])}."

@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from fdi_ros.scenario.names import RESERVED_NODES
+from fdi_ros.words import listing
 
 _UNIT = re.compile(r"(?<=\S)\s*(?:\((\D[^()]*)\)|\[(\D[^\[\]]*)\])\s*$")
 _IDS = "id|name|sensor|device|node|mote|station|channel|source|topic|tag|robot|vehicle|variable|quantity|signal|metric"
@@ -54,6 +55,11 @@ def sensor_name(heading: str, with_unit: bool = False) -> str:
 def keys_of(heading: str) -> tuple[str, str, str]:
     """The keys by which a sensor finds this column, the closest first."""
     return key(heading), sensor_name(heading, with_unit=True).lower(), sensor_name(heading).lower()
+
+
+def shortened(names: list[str]) -> str:
+    """A list for a message. A log's headings may be of any length, so each is cut too."""
+    return listing([name[:90] for name in names])
 
 
 def is_id(heading: str) -> bool:

@@ -13,14 +13,13 @@ from fdi_ros.errors import InputError
 from fdi_ros.logs.bag import RawMessage, is_bag
 from fdi_ros.logs.fields import full_type
 from fdi_ros.logs.grid import Grid
-from fdi_ros.logs.names import key, keys_of
+from fdi_ros.logs.names import key, keys_of, shortened
 from fdi_ros.logs.options import TIME_UNITS, LogOptions
 from fdi_ros.logs.recording import Column, Recording
 from fdi_ros.logs.tables import read_tables
 from fdi_ros.logs.topics import read_topics
 from fdi_ros.runtime.records import Sample
 from fdi_ros.scenario.model import Scenario, Source
-from fdi_ros.words import listing
 
 _INPUT = " u"
 """Stands for the known inputs among the sensors' names, none of which has a space."""
@@ -135,7 +134,7 @@ class Log:
 
     def _warn(self, what: str, counts: Mapping[str, int]) -> None:
         listed = [f"{count:,} of {name}" for name, count in counts.items() if count]
-        text = f"{self._recording.path}: some {what}: {listing(listed)}."
+        text = f"{self._recording.path}: some {what}: {shortened(listed)}."
         if listed and text not in self.warnings:
             self.warnings.append(text)
 
@@ -157,7 +156,7 @@ class _Index:
                 found = list(self._columns.get(spelling, ()))
                 if len(found) > 1:
                     raise InputError(
-                        f"{self._path}: {text.strip()} could be any of {listing([c.names[0] for c in found])}. "
+                        f"{self._path}: {text.strip()} could be any of {shortened([c.names[0] for c in found])}. "
                         "Give each column a name of its own and use it in the scenario, or see --ignore and --id."
                     )
                 if found:
@@ -184,7 +183,7 @@ def _why_absent(recording: Recording, name: str, size: int, index: int) -> str:
     present = [*(column.names[0] for column in recording.columns), *recording.left_out]
     return (
         f"{recording.path}: no column {name.strip() + f'.{index}' * (size > 1)} for {what}. "
-        f"It has {listing(present) or 'times alone'}. Rename one or the other; for a long file, see --id."
+        f"It has {shortened(present) or 'times alone'}. Rename one or the other; for a long file, see --id."
         + ("" if "".join(present).isascii() else " If those names look garbled, give --encoding.")
     )
 

@@ -12,12 +12,11 @@ import numpy as np
 from fdi_ros.arrays import Array
 from fdi_ros.cells import Row, is_number, to_number
 from fdi_ros.errors import InputError
-from fdi_ros.logs.names import id_key, is_id, is_note, key, keys_of, matches, owner_name
+from fdi_ros.logs.names import id_key, is_id, is_note, key, keys_of, matches, owner_name, shortened
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.logs.recording import MOST_COLUMNS, Column, Entry, Order, Recording
 from fdi_ros.logs.sheet import MOST_IDS, Sheet
 from fdi_ros.logs.times import time_columns, timeline
-from fdi_ros.words import listing
 
 Owner = tuple[str, ...]
 """The keys of a row's cells in the id columns; empty in a wide file."""
@@ -74,7 +73,7 @@ class _Table:
         clock = self._store(recording, streams) if streams else ""
         unread = [" ".join(spelling) or "(empty)" for owner, spelling in self._owners.items() if owner not in streams]
         if streams and unread and wanted is not None and not (self._options.columns or self._options.ignore):
-            recording.warnings.append(f"{self._sheet.path}: no sensor takes the rows of {listing(unread)}.")
+            recording.warnings.append(f"{self._sheet.path}: no sensor takes the rows of {shortened(unread)}.")
         recording.warnings += self._sheet.warnings
         return clock
 

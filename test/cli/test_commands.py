@@ -127,6 +127,15 @@ def test_the_cost_of_a_loss_is_the_ratio_of_riccati_solutions(ring):
     assert found["loss_factor"] == pytest.approx(error(list(team.sensors)[1:]) / error(team.sensors))
 
 
+def test_check_prints_a_component_of_long_names_whole(fdi, tmp_path):
+    states = [f"boiler_temperature_{i}" for i in range(5)]
+    plant = {"dt": 0.1, "states": states, "A": (0.9 * np.roll(np.eye(5), 1, axis=1)).tolist(), "Q": 0.1}
+    sensors = {name: {"measures": [1], "R": 0.1} for name in "ab"}
+    path = tmp_path / "boiler.yaml"
+    path.write_text(json.dumps({"plant": plant, "sensors": sensors, "network": {"links": "complete"}}))
+    assert "{" + ", ".join(states) + "}" in fdi("check", path).output
+
+
 def test_check_warns_of_a_plant_that_is_only_detectable(fdi, tmp_path):
     result = fdi("check", edited(tmp_path, "s1: {measures: [1]", "s1: {measures: [2]"))
     assert result.exit_code == 0 and "Warning: The plant is detectable but not observable" in result.output

@@ -22,13 +22,12 @@ from fdi_ros.logs.fit.noise import Quality, quality, tune_noise
 from fdi_ros.logs.fit.readings import Readings, bounded, check_rows, drop_wild, load_readings
 from fdi_ros.logs.fit.tails import FURTHEST, episodes, tolerance
 from fdi_ros.logs.fit.writing import Draft, rounded
-from fdi_ros.logs.names import matches
+from fdi_ros.logs.names import matches, shortened
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.logs.read import read_log
 from fdi_ros.runtime.records import Sample
 from fdi_ros.scenario.load import scenario_from_dict
 from fdi_ros.scenario.model import Scenario
-from fdi_ros.words import listing
 
 _STANDS_OUT = 10.0
 """A healthy episode this many times the next highest is worth a second look."""
@@ -183,7 +182,7 @@ def _named_groups(readings: Readings, same: Sequence[Sequence[str]]) -> list[lis
     groups: list[list[int]] = []
     for patterns in same:
         if unknown := [pattern for pattern in patterns if not any(matches(names, [pattern]) for names in spellings)]:
-            raise InputError(f"--same: there is no series {unknown[0]!r}. Choose from {listing(readings.names)}.")
+            raise InputError(f"--same: there is no series {unknown[0]!r}. Choose from {shortened(readings.names)}.")
         groups.append([index for index, names in enumerate(spellings) if matches(names, patterns)])
         if twice := [index for group in groups[:-1] for index in group if index in groups[-1]]:
             raise InputError(f"--same: {readings.names[twice[0]]} is in two groups. List each series once.")

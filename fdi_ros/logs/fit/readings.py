@@ -15,11 +15,10 @@ from scipy.ndimage import median_filter
 from fdi_ros.arrays import Array
 from fdi_ros.errors import InputError
 from fdi_ros.logs.grid import Grid
-from fdi_ros.logs.names import matches, sensor_name
+from fdi_ros.logs.names import matches, sensor_name, shortened
 from fdi_ros.logs.options import LogOptions
 from fdi_ros.logs.read import read_recording
 from fdi_ros.logs.recording import Column, Recording
-from fdi_ros.words import listing
 
 FEWEST_READINGS = 50
 MOST_STEPS = 50_000
@@ -67,7 +66,9 @@ def load_readings(path: Path, options: LogOptions, rows: slice, dt: float | None
     if not kept:
         raise _nothing_to_fit(path, left_out)
     if crowded := [columns[index].names[0] for index in kept if grid.crowded[index] > 0.2 * len(values)]:
-        warnings.append(f"Many readings of {listing(crowded)} share a step of {dt:g} s; the latest is used. See --dt.")
+        warnings.append(
+            f"Many readings of {shortened(crowded)} share a step of {dt:g} s; the latest is used. See --dt."
+        )
     columns = [columns[index] for index in kept]
     return Readings(_names(path, columns), columns, values[:, kept], dt, recording.clock, left_out, warnings)
 
@@ -106,7 +107,7 @@ def drop_wild(values: Array, names: list[str], first_step: int) -> dict[int, str
             rank = max(9, len(off) // 100)
             usual = max(np.sort(off)[-rank], np.sort(np.abs(np.diff(series[steps])))[-rank] / 2, resolution(series))
             if len(wild := steps[off > _WILD * usual]):
-                listed = listing([f"{series[step]:.6g} at step {first_step + step}" for step in wild])
+                listed = shortened([f"{series[step]:.6g} at step {first_step + step}" for step in wild])
                 warnings[index] = f"{name} reads {listed}: too wild for noise, so left out of the fit."
                 series[wild] = np.nan
     return warnings
@@ -182,5 +183,5 @@ def _names(path: Path, columns: list[Column]) -> list[str]:
 
 
 def _nothing_to_fit(path: Path, left_out: dict[str, str]) -> InputError:
-    reasons = listing([f"{name} ({why})" for name, why in left_out.items()]) or "nothing else"
+    reasons = shortened([f"{name} ({why})" for name, why in left_out.items()]) or "nothing else"
     return InputError(f"{path}: no series of readings to fit. Left out: {reasons}. See --columns and --rows.")
